@@ -1,0 +1,90 @@
+import * as z from "zod";
+import type { BuiltInLabels, Touch } from "../policies/decision.js";
+import { isJsonObject, type JsonObject } from "../policies/json.js";
+import { ErrorCode, RpcError } from "./rpc.js";
+import { EMPTY_OFFER, type Offer, type Source, type SourceCall, type ToolDefinition } from "./source.js";
+
+/** Thrown by a tool to answer with this JSON and `isError`. */
+export class ToolError extends Error {
+  override name = "ToolError";
+
+  constructor(readonly body: JsonObject) {
+    super(JSON.stringify(body));
+  }
+}
+
+export interface BuiltInTool<Input extends z.ZodType = z.ZodType> {
+  readonly name: string;
+  readonly description: string;
+  readonly labels: BuiltInLabels;
+  readonly input: Input;
+  touches?(input: z.output<Input>): readonly Touch[] | Promise<readonly Touch[]>;
+  run(input: z.output<Input>, call: SourceCall): object | Promise<object>;
+}
+
+/** Infers the type of `input` for `touches` and `run`. */
+export function defineTool<Input extends z.ZodType>(tool: BuiltInTool<Input>): BuiltInTool {
+  return tool;
+}
+
+export function jsonResult(body: object, isError = false): JsonObject {
+  return {
+    content: [{ type: "text", text: JSON.stringify(body) }],
+    structuredContent: body,
+    ...(isError && { isError }),
+  };
+}
+
+export function invalidArguments(error: z.ZodError): JsonObject {
+  const problems = error.issues.slice(0, 10).map(({ path, message }) => `${path.join(".") || "arguments"}: ${message}`);
+  return jsonResult({ error: "invalid_arguments", message: problems.join("; ") }, true);
+}
+
+export function inputSchemaOf(input: z.ZodType): JsonObject {
+  // Without `$schema`, validators for every draft accept it.
+  const { $schema: _, ...schema } = z.toJSONSchema(input, { io: "input" });
+  return schema;
+}
+
+function definitionOf({ name, description, labels, input }: BuiltInTool): ToolDefinition {
+  const annotations = {
+    readOnlyHint: labels.danger === "safe",
+    destructiveHint: labels.danger === "destructive",
+    openWorldHint: false,
+  };
+  return { name, description, inputSchema: inputSchemaOf(input), annotations };
+}
+
+export function builtInSource(name: string, tools: readonly BuiltInTool[], instructions?: string): Source {
+  const byName = new Map(tools.map((tool) => [tool.name, tool]));
+  const offer: Offer = { ...EMPTY_OFFER, tools: tools.map(definitionOf), capabilities: { tools: {} }, instructions };
+  const since = new Date().toISOString();
+  return {
+    name,
+    offer: () => offer,
+    status: () => ({ state: "ready", since }),
+    labels: (tool) => byName.get(tool)?.labels,
+    close: () => Promise.resolve(),
+
+    async touches(toolName, args) {
+      const tool = byName.get(toolName);
+      const parsed = tool?.input.safeParse(args);
+      // Arguments that do not parse touch nothing, because `call` refuses them.
+      return parsed?.success ? ((await tool?.touches?.(parsed.data)) ?? []) : [];
+    },
+
+    async call(call) {
+      const { name: toolName, arguments: args } = call.params;
+      const tool = call.method === "tools/call" ? byName.get(String(toolName)) : undefined;
+      if (!tool) throw new RpcError(ErrorCode.invalidParams, `${name} offers no such thing`);
+      const parsed = tool.input.safeParse(isJsonObject(args) ? args : {});
+      if (!parsed.success) return invalidArguments(parsed.error);
+      try {
+        return jsonResult(await tool.run(parsed.data, call));
+      } catch (error) {
+        if (error instanceof ToolError) return jsonResult(error.body, true);
+        throw error;
+      }
+    },
+  };
+}

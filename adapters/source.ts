@@ -1,0 +1,102 @@
+import type { BuiltInLabels, Caller, Judgement, Permit, Touch } from "../policies/decision.js";
+import type { JsonObject } from "../policies/json.js";
+import type { InputRequired, Message } from "./rpc.js";
+import type { Session } from "./store/store.js";
+
+// Definitions keep every field that their source sent, known or not.
+export type ToolDefinition = JsonObject & { name: string; description?: string; inputSchema: JsonObject };
+export type PromptDefinition = JsonObject & { name: string };
+export type ResourceDefinition = JsonObject & { uri: string };
+export type TemplateDefinition = JsonObject & { uriTemplate: string };
+
+export interface Offer {
+  readonly tools: readonly ToolDefinition[];
+  readonly prompts: readonly PromptDefinition[];
+  readonly resources: readonly ResourceDefinition[];
+  readonly templates: readonly TemplateDefinition[];
+  readonly capabilities: JsonObject;
+  readonly instructions?: string;
+}
+
+export const EMPTY_OFFER: Offer = { tools: [], prompts: [], resources: [], templates: [], capabilities: {} };
+
+/** Whom a source is serving, which picks the connection and the credentials. */
+export interface Party extends Caller {
+  /** The session's id, which no other agent shares. */
+  readonly session: string;
+}
+
+export type CallMethod = "tools/call" | "prompts/get" | "resources/read" | "completion/complete";
+
+/** The client's end of a call in flight. */
+export interface ClientLine {
+  readonly signal: AbortSignal;
+  readonly capabilities: JsonObject;
+  /** The least severe log level that the client wants; absent if it wants none. */
+  readonly logLevel?: string;
+  /** Relays progress (under the client's own token) and log messages. */
+  notify(notification: Message): void;
+  /** Puts an elicitation, sampling or roots request to the client. Rejects with an `RpcError`. */
+  ask(request: Message, signal: AbortSignal): Promise<JsonObject>;
+}
+
+export interface SourceCall {
+  readonly method: CallMethod;
+  /** Under the source's own names, with the paths that were judged, and no key that belongs to a protocol revision. */
+  readonly params: JsonObject;
+  readonly party: Party;
+  readonly client: ClientLine;
+  readonly judgement: Judgement<Permit>;
+  /** With the judgement's scope change applied. */
+  readonly session: Session;
+}
+
+export type SourceEvent =
+  | { readonly type: "offer" }
+  | { readonly type: "status" }
+  /** A notification that belongs to no call, for the parties that share the connection it came on. */
+  | { readonly type: "notification"; readonly message: Message; readonly isFor: (party: Party) => boolean };
+
+export interface SourceStatus {
+  readonly state: "starting" | "ready" | "down" | "needs_login";
+  readonly since: string;
+  readonly lastError?: string;
+  readonly protocol?: string;
+  readonly connections?: number;
+  readonly restarts?: number;
+}
+
+/** Says whether a failed call is known not to have run. */
+export class SourceFailure extends Error {
+  override name = "SourceFailure";
+
+  constructor(
+    readonly code: "upstream_unavailable" | "outcome_unknown",
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+/** An upstream server or a family of built-in tools. Only the pipeline calls one, and only after `decide`. */
+export interface Source {
+  readonly name: string;
+  /** The same object until what it holds changes. Without a party, what a newcomer would be offered. */
+  offer(party?: Party): Offer;
+  /** A promise while the party's first offer is still on its way. It never rejects. */
+  starting?(party?: Party): Promise<void> | undefined;
+  /** Answers with a result that has no key of a protocol revision. Rejects with `RpcError` or `SourceFailure`. */
+  call(call: SourceCall): Promise<JsonObject | InputRequired>;
+  status(): SourceStatus;
+  onEvent?(listener: (event: SourceEvent) => void): void;
+  /** Resolves to the function that ends the subscription. */
+  subscribe?(uri: string, party: Party, onUpdate: (params: JsonObject) => void): Promise<() => void>;
+  rootsChanged?(party: Party): void;
+  /** Frees whatever is held for that session alone. */
+  endSession?(session: string): void;
+  close(): Promise<void>;
+
+  // Built-in tools label themselves, and know best which data a call names.
+  labels?(tool: string): BuiltInLabels | undefined;
+  touches?(tool: string, args: JsonObject): Promise<readonly Touch[]>;
+}

@@ -1,0 +1,92 @@
+import type { Facts, PolicyRequest, Verdict } from "../../policies/decision.js";
+import type { JsonObject } from "../../policies/json.js";
+
+export const AUDIT_EVENTS = [
+  "call",
+  "list",
+  "policy_loaded",
+  "policy_rejected",
+  "auth_failed",
+  "approval_decided",
+  "state_changed",
+  "scope_changed",
+  "session_reset",
+] as const;
+
+export type AuditEvent = (typeof AUDIT_EVENTS)[number];
+
+/** What `decide` was given. */
+export interface DecisionInput {
+  /** Its `args` are present only where they differ from the entry's, as canonical paths do. */
+  readonly request: PolicyRequest;
+  readonly facts: Facts;
+  /** Why the stored arguments or facts are not exactly what was judged. */
+  readonly altered?: "redacted" | "truncated";
+}
+
+/** Field names are those of `scopegate audit --json`. */
+export interface AuditEntry {
+  readonly event: AuditEvent;
+  readonly agent?: string;
+  readonly user?: string;
+  readonly session?: string;
+  readonly method?: string;
+  /** `source/tool`, `source/prompt:NAME` or `source/resource:URI`; for an unknown name, the name as it was sent. */
+  readonly tool?: string;
+  /** As the caller sent them, with secrets masked. */
+  readonly args?: JsonObject;
+  readonly decision?: Verdict;
+  readonly rule?: string;
+  readonly reason?: string;
+  /** `ok`, `error`, `cancelled`, `hidden`, `unknown` or a refusal's code. Absent until the call ends. */
+  readonly outcome?: string;
+  readonly duration_ms?: number;
+  readonly approved_by?: string;
+  /** The hash of the policy in force. */
+  readonly policy?: string;
+  readonly input?: DecisionInput;
+  readonly detail?: JsonObject;
+}
+
+export type AuditAmendment = Pick<AuditEntry, "outcome" | "duration_ms" | "approved_by" | "detail">;
+
+/** An entry with its amendments applied. */
+export interface AuditRow extends AuditEntry {
+  readonly id: string;
+  readonly at: string;
+}
+
+export interface AuditFilter {
+  readonly events?: readonly AuditEvent[];
+  readonly agent?: string;
+  readonly session?: string;
+  /** `*` matches any text. */
+  readonly tool?: string;
+  readonly decision?: Verdict;
+  readonly since?: Date;
+  readonly until?: Date;
+}
+
+export interface DecisionCount {
+  readonly start: string;
+  readonly decision: Verdict;
+  readonly calls: number;
+}
+
+export interface AuditLog {
+  /** Resolves to the row's id once it is committed. */
+  append(entry: AuditEntry): Promise<string>;
+  /** Adds to a row, which another process may have begun. The earlier record stays as it was written. */
+  amend(id: string, amendment: AuditAmendment): Promise<void>;
+  get(id: string): Promise<AuditRow | undefined>;
+  /** Oldest first, a page at a time. */
+  read(filter: AuditFilter): AsyncIterable<readonly AuditRow[]>;
+  /** Newest first, starting below the row `before`. */
+  latest(filter: AuditFilter, limit: number, before?: string): Promise<AuditRow[]>;
+  /** Rows from now on, written by any process. A row comes again whenever it is amended. */
+  follow(filter: AuditFilter, signal: AbortSignal): AsyncIterable<AuditRow>;
+  count(filter: AuditFilter): Promise<number>;
+  decisionsOverTime(filter: AuditFilter, bucketMs: number): Promise<DecisionCount[]>;
+  /** Removes older records in such a way that the rest still verifies. Resolves to how many. */
+  prune(before: Date): Promise<number>;
+}

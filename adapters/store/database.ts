@@ -1,0 +1,12 @@
+import type { Kysely } from "kysely";
+
+/** A migrated database, seen through the tables that one feature owns. */
+export interface Database {
+  readonly dialect: "sqlite" | "postgres";
+  tables<Tables>(): Kysely<Tables>;
+  /**
+   * Runs `work` in one write transaction. Transactions that name the same `lock` run one at a time, across
+   * processes. SQLite has one writer for everything, so `work` must wait for nothing but its own queries.
+   */
+  transaction<Tables, Result>(lock: string, work: (tables: Kysely<Tables>) => Promise<Result>): Promise<Result>;
+}

@@ -1,0 +1,143 @@
+import type { RateLimit } from "../../policies/decision.js";
+import type { JsonObject } from "../../policies/json.js";
+import type { SessionState } from "../../policies/session.js";
+import type { AuditLog } from "./audit-log.js";
+import type { Database } from "./database.js";
+
+// Times are ISO 8601 text. Every read is current: it sees whatever any process has committed.
+
+export interface Session {
+  readonly id: string;
+  readonly agent: string;
+  readonly createdAt: string;
+  readonly lastSeenAt: string;
+  readonly state: SessionState;
+}
+
+export interface SessionStart {
+  readonly id: string;
+  readonly agent: string;
+  readonly idleMs: number;
+  readonly maxSessions: number;
+}
+
+export interface OpenSession {
+  readonly session: Session;
+  readonly globalStates: readonly string[];
+}
+
+export interface Sessions {
+  /** Finds the session, or starts it afresh if it is new or expired. Undefined when there is no room for another. */
+  open(start: SessionStart): Promise<OpenSession | undefined>;
+  /** Reads without starting the session or keeping it alive. */
+  get(id: string): Promise<Session | undefined>;
+  /** Atomic across processes. Undefined if the session is gone. Publishes `session`. */
+  update(id: string, change: (state: SessionState) => SessionState): Promise<Session | undefined>;
+  /** Most recently seen first. */
+  list(filter?: { readonly agent?: string; readonly limit?: number }): Promise<Session[]>;
+  /** Publishes `session`. */
+  remove(id: string): Promise<boolean>;
+  /** Removes idle sessions and resolves to their ids. */
+  expire(idleMs: number): Promise<string[]>;
+  globalStates(): Promise<string[]>;
+  /** Publishes `states`. */
+  setGlobalState(name: string, holds: boolean): Promise<void>;
+  rememberNodes(agent: string, nodes: readonly string[]): Promise<void>;
+  rememberedNodes(agent: string): Promise<string[]>;
+}
+
+/** What a client settled in `initialize`, kept so that its session id works after a restart and on every replica. */
+export interface Handshake {
+  readonly id: string;
+  readonly agent: string;
+  readonly settings: JsonObject;
+}
+
+export interface Handshakes {
+  /** False when there is no room for another. */
+  create(handshake: Handshake, max: number): Promise<boolean>;
+  /** Finds it unless it has expired, and keeps it alive. */
+  use(id: string, idleMs: number): Promise<Handshake | undefined>;
+  saveSettings(id: string, settings: JsonObject): Promise<void>;
+  /** Publishes `handshake`. */
+  remove(id: string): Promise<void>;
+  expire(idleMs: number): Promise<string[]>;
+}
+
+export interface ApprovalRequest {
+  /** A digest of agent, session, tool and arguments. */
+  readonly binding: string;
+  readonly agent: string;
+  readonly session: string;
+  readonly tool: string;
+  readonly args: JsonObject;
+  readonly rule: string;
+  readonly reason: string;
+}
+
+export interface Approval extends ApprovalRequest {
+  readonly id: string;
+  readonly status: "pending" | "approved" | "denied";
+  readonly requestedAt: string;
+  readonly expiresAt: string;
+  readonly decidedBy?: string;
+}
+
+/** Expired and spent approvals are never returned. */
+export interface Approvals {
+  /** The approval with this binding, or else a new pending one. Publishes `approval` when it is new. */
+  request(request: ApprovalRequest, ttlMs: number): Promise<Approval>;
+  get(id: string): Promise<Approval | undefined>;
+  pending(): Promise<Approval[]>;
+  /** Undefined unless it was pending. Publishes `approval`. */
+  decide(id: string, status: "approved" | "denied", by: string): Promise<Approval | undefined>;
+  /** Uses up a decided approval. True for one caller only. */
+  spend(id: string): Promise<boolean>;
+}
+
+export interface Counters {
+  /** Charges every limit, or none: then it names one that is used up. */
+  charge(agent: string, limits: readonly RateLimit[]): Promise<{ rule: string; retryAfterS: number } | undefined>;
+  /** True for the first caller with this nonce. It may be forgotten after `expiresAt`. */
+  spendOnce(nonce: string, expiresAt: Date): Promise<boolean>;
+}
+
+/** Encrypted at rest. */
+export interface Credentials {
+  get(key: string): Promise<JsonObject | undefined>;
+  /** Saves what `change` returns, or deletes. One `change` runs for a key at a time, across processes; it may be slow. */
+  update(
+    key: string,
+    change: (current?: JsonObject) => Promise<JsonObject | undefined>,
+  ): Promise<JsonObject | undefined>;
+}
+
+/** Lets the command line see running gateways. */
+export interface Presence {
+  announce(instance: string, report: JsonObject, ttlMs: number): Promise<void>;
+  withdraw(instance: string): Promise<void>;
+  list(): Promise<{ instance: string; report: JsonObject }[]>;
+}
+
+/** A hint to look again, from this process or another. After `resync`, some may have been missed. */
+export type StoreEvent =
+  | { readonly type: "session" | "handshake" | "approval" | "credentials"; readonly id: string }
+  | { readonly type: "states" | "resync" };
+
+export interface Store {
+  readonly database: Database;
+  readonly audit: AuditLog;
+  readonly sessions: Sessions;
+  readonly handshakes: Handshakes;
+  readonly approvals: Approvals;
+  readonly counters: Counters;
+  readonly credentials: Credentials;
+  readonly presence: Presence;
+  /** Returns the function that stops listening. */
+  onEvent(listener: (event: StoreEvent) => void): () => void;
+  /** Rejects while the store cannot take writes. */
+  ping(): Promise<void>;
+  /** Deletes expired approvals, counters, nonces and the like. */
+  sweep(): Promise<void>;
+  close(): Promise<void>;
+}

@@ -1,0 +1,38 @@
+import { printable } from "../../printable.js";
+
+// A reader such as `head` may leave early.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  if (error.code !== "EPIPE") throw error;
+});
+
+function printableLines(text: string): string {
+  return `${text.split("\n").map(printable).join("\n")}\n`;
+}
+
+/** Keeps line breaks, so pass text from an agent or an upstream through `printable` first. */
+export function print(text: string): void {
+  process.stdout.write(printableLines(text));
+}
+
+export function printError(text: string): void {
+  process.stderr.write(printableLines(text));
+}
+
+export function printJson(value: unknown): void {
+  print(JSON.stringify(value));
+}
+
+export function printTable(header: readonly string[], rows: readonly (readonly string[])[]): void {
+  const lines = [header, ...rows].map((cells) => cells.map(printable));
+  const widths = header.map((_, column) =>
+    lines.reduce((most, cells) => Math.max(most, cells[column]?.length ?? 0), 0),
+  );
+  for (const cells of lines) {
+    print(
+      cells
+        .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+        .join("  ")
+        .trimEnd(),
+    );
+  }
+}

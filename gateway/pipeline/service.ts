@@ -1,0 +1,60 @@
+import type { InputRequired, Message } from "../../adapters/rpc.js";
+import type { ToolDefinition } from "../../adapters/source.js";
+import type { Caller } from "../../policies/decision.js";
+import type { JsonObject } from "../../policies/json.js";
+
+// What the front door sees of the pipeline. Nothing here names a protocol revision.
+
+/** An authenticated client, and what its host said about it. */
+export interface Visitor {
+  readonly caller: Caller;
+  /** The token's `sid`, or else `?session=` or the `Scopegate-Session` header. */
+  readonly sessionName?: string;
+  /** The MCP session id, or an id for the stdio process. */
+  readonly connection?: string;
+  /** A node's id or name, from the token, the URL or the command line. */
+  readonly home?: string;
+  readonly room?: string;
+  /** The client's lists must not change as a result of its own calls. */
+  readonly stableLists: boolean;
+}
+
+/** One request in flight. */
+export interface Exchange {
+  readonly signal: AbortSignal;
+  readonly capabilities: JsonObject;
+  /** The least severe log level that the client wants; absent if it wants none. */
+  readonly logLevel?: string;
+  notify(notification: Message): void;
+  /** Present if the client can be asked in mid-request. If not, a question comes back as `InputRequired`. */
+  ask?(request: Message, signal: AbortSignal): Promise<JsonObject>;
+  /** Told which visible tool is being called, before anything is recorded or run. May throw an `RpcError`. */
+  onTool?(tool: ToolDefinition): void;
+}
+
+export interface Greeting {
+  readonly capabilities: JsonObject;
+  readonly instructions?: string;
+}
+
+/** A client's standing interest in list changes, resource updates and log messages that belong to no call. */
+export interface Watch {
+  /** Judged and audited. Rejects with an `RpcError`. */
+  subscribe(uri: string): Promise<void>;
+  unsubscribe(uri: string): void;
+  close(): void;
+}
+
+/** Every method may reject with an `RpcError`, an unknown home or room among them. */
+export interface Service {
+  greet(visitor: Visitor): Promise<Greeting>;
+  /**
+   * Serves the four list methods, `tools/call`, `prompts/get`, `resources/read` and `completion/complete`.
+   * `request.params` has no `_meta` key of a protocol revision, and neither has the result.
+   */
+  serve(visitor: Visitor, request: Message, exchange: Exchange): Promise<JsonObject | InputRequired>;
+  watch(visitor: Visitor, notify: (notification: Message) => void): Promise<Watch>;
+  rootsChanged(visitor: Visitor): void;
+  /** The client ended its connection for good. */
+  leave(visitor: Visitor): Promise<void>;
+}

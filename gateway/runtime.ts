@@ -1,0 +1,26 @@
+import type { Keys } from "../adapters/keys.js";
+import type { Log } from "../adapters/log.js";
+import type { Source } from "../adapters/source.js";
+import type { AuditEntry } from "../adapters/store/audit-log.js";
+import type { Store } from "../adapters/store/store.js";
+import type { Policy } from "../policies/policy.js";
+import type { Service } from "./pipeline/service.js";
+
+/** A running gateway, as its front doors and its console see it. */
+export interface Runtime {
+  /** The policy in force. Read it afresh for each request. */
+  readonly policy: Policy;
+  /** Why the policy file as it now stands was not applied. */
+  readonly policyError: string | undefined;
+  readonly service: Service;
+  readonly sources: ReadonlyMap<string, Source>;
+  readonly store: Store;
+  readonly keys: Keys;
+  readonly log: Log;
+  /** Audits an event that is no call, with secrets masked. A failure is logged, not thrown. */
+  record(entry: AuditEntry): Promise<void>;
+  /** Runs after each reload that was applied. */
+  onPolicy(listener: (policy: Policy) => void): void;
+  /** Why calls cannot be served now; undefined when they can. */
+  unreadiness(): Promise<string | undefined>;
+}

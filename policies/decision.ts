@@ -1,0 +1,132 @@
+import type { JsonObject } from "./json.js";
+import type { Policy } from "./policy.js";
+import type { Danger } from "./schema.js";
+import type { ReadScope, ScopeChange } from "./session.js";
+
+// Everything that `decide` is given is plain JSON, so the audit log can keep it and replay can use it again.
+
+export interface Caller {
+  readonly agent: string;
+  readonly roles: readonly string[];
+  readonly user?: string;
+}
+
+export type TargetKind = "tool" | "prompt" | "resource";
+
+/** What a built-in tool says of itself. */
+export interface BuiltInLabels {
+  readonly danger: Danger;
+  /** The kinds of data that its calls can touch. */
+  readonly touches?: readonly string[];
+}
+
+/** A tool, prompt or resource, under its source's own name for it. */
+export interface Target {
+  readonly source: string;
+  readonly kind: TargetKind;
+  /** A name, a URI or a URI template. */
+  readonly name: string;
+  /** The arguments that it has; absent when its definition is not at hand. */
+  readonly parameters?: readonly string[];
+  /** What its annotations claim, which counts only with `trust_annotations`. */
+  readonly claimedDanger?: Danger;
+  readonly builtIn?: BuiltInLabels;
+}
+
+export interface PolicyRequest {
+  readonly caller: Caller;
+  readonly target: Target;
+  readonly room?: string;
+  /** A call's arguments, paths in canonical form. Absent for a listing, which asks whether some call could pass. */
+  readonly args?: JsonObject;
+}
+
+/** One piece of data that a call names. */
+export interface Touch {
+  readonly kind: string;
+  readonly value: string;
+  /** Set by a built-in tool whose call also reaches everything beneath the value. */
+  readonly recursive?: boolean;
+}
+
+export interface Facts {
+  /** The states that hold: detected, manual and entered. Their dotted parents are implied. */
+  readonly states: readonly string[];
+  /** States whose detector failed. */
+  readonly unknownStates?: readonly string[];
+  /** Asks for a listing that holds whichever states the session's own calls enter or leave. */
+  readonly stableListing?: boolean;
+  readonly touched?: readonly Touch[];
+  /** Kinds of data that the call touches, though it cannot be told which. */
+  readonly unresolved?: readonly { readonly kind: string; readonly why: string }[];
+  readonly readScope?: ReadScope;
+  /** Nodes that this agent was granted in any session, which `balanced` mode adds again without asking. */
+  readonly rememberedNodes?: readonly string[];
+  /** The lock file has no pin for the tool, or another one. */
+  readonly definitionChanged?: boolean;
+  readonly carriesSecret?: boolean;
+  readonly limitReached?: { readonly rule: string; readonly retryAfterS: number };
+}
+
+export type Verdict = "allow" | "ask" | "block";
+
+export type RefusalCode =
+  | "blocked_by_policy"
+  | "state_required"
+  | "scope_expansion_required"
+  | "approval_required"
+  | "approval_denied"
+  | "rate_limited"
+  | "tool_changed"
+  | "upstream_unavailable"
+  | "outcome_unknown";
+
+/** What a refused caller is told, in its wire form. */
+export interface Refusal {
+  readonly error: RefusalCode;
+  readonly rule?: string;
+  readonly reason: string;
+  readonly hint: string;
+  readonly missing?: readonly string[];
+  readonly node_id?: string;
+  readonly approval_id?: string;
+  readonly retry_after_s?: number;
+}
+
+export interface RateLimit {
+  readonly rule: string;
+  readonly calls: number;
+  readonly windowMs: number;
+}
+
+interface Reasoned {
+  /** The deciding rule's id, or the name of the built-in check that decided. */
+  readonly rule: string;
+  readonly reason: string;
+}
+
+export interface Permit extends Reasoned {
+  readonly verdict: "allow" | "ask";
+  /** With `ask`: only an operator may agree, not the person at the client. */
+  readonly operatorOnly?: boolean;
+  readonly limits: readonly RateLimit[];
+  /** What the read scope gains when the call goes ahead. */
+  readonly scopeChange?: ScopeChange;
+}
+
+export interface Denial extends Reasoned {
+  readonly verdict: "block";
+  /** No arguments and no state would let this caller through, so the target is said not to exist. */
+  readonly hidden: boolean;
+  readonly refusal: Refusal;
+}
+
+export type Decision = Permit | Denial;
+
+/** A decision with all that went into it. */
+export interface Judgement<D extends Decision = Decision> {
+  readonly policy: Policy;
+  readonly request: PolicyRequest;
+  readonly facts: Facts;
+  readonly decision: D;
+}

@@ -1,0 +1,16 @@
+import type { Diagnostic } from "./errors.js";
+import type { PolicyConfig } from "./schema.js";
+
+/** A checked policy. It never changes: a reload makes a new one. */
+export interface Policy {
+  /** The absolute path as it was given, not followed through symlinks. */
+  readonly file: string;
+  /** The canonical folder that relative paths start from. */
+  readonly directory: string;
+  readonly hash: string;
+  /** With `${NAME}` filled in, and `store`, `cwd`, `path_base` and context `roots` made absolute. */
+  readonly config: PolicyConfig;
+  /** Values that came from the environment, and the tokens and credentials that the file holds. */
+  readonly secrets: readonly string[];
+  readonly warnings: readonly Diagnostic[];
+}

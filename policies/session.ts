@@ -1,0 +1,42 @@
+/** What a session was given. The nodes in scope follow from this and the policy in force. */
+export interface ReadScope {
+  readonly home?: string;
+  readonly granted: readonly string[];
+  /** Nodes that were confirmed as hard floors. */
+  readonly confirmedFloors: readonly string[];
+  /** Deep traversals and global listings were confirmed. */
+  readonly wideReads?: boolean;
+}
+
+export interface ScopeChange {
+  /** A new home; `null` leaves the session without one. */
+  readonly home?: string | null;
+  /** The nodes that come into scope. */
+  readonly nodes: readonly string[];
+  readonly confirmedFloors?: readonly string[];
+  readonly wideReads?: boolean;
+  readonly reason: string;
+  readonly triggeredBy: "user" | "agent" | "traversal" | "init";
+}
+
+export interface Expansion extends ScopeChange {
+  readonly at: string;
+}
+
+export interface SessionState {
+  /** States that the session's own calls entered. */
+  readonly entered: readonly string[];
+  /** Manual states set for this session alone. */
+  readonly manual: readonly string[];
+  /** The home that the host last gave, so that giving it again does not undo a `session_init`. */
+  readonly hostHome?: string;
+  readonly readScope: ReadScope;
+  readonly expansions: readonly Expansion[];
+}
+
+export const FRESH_SESSION: SessionState = {
+  entered: [],
+  manual: [],
+  readScope: { granted: [], confirmedFloors: [] },
+  expansions: [],
+};
