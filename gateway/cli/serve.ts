@@ -1,0 +1,40 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { type HttpFront, serveHttp } from "../front/http.js";
+import { openGateway } from "../gateway.js";
+import { Lifetime } from "./support/lifetime.js";
+import { policyFileOf } from "./support/options.js";
+import { print } from "./support/output.js";
+
+interface ServeOptions {
+  readonly port?: number;
+  readonly host?: string;
+}
+
+export function define(command: Command): void {
+  command
+    .option("--port <number>", "the port; 0 picks a free one (default: listen.port)", portOption)
+    .option("--host <address>", "the address to listen on (default: listen.host)")
+    .action((options: ServeOptions) => serve(policyFileOf(command), options));
+}
+
+async function serve(policyFile: string, { port, host }: ServeOptions): Promise<void> {
+  const lifetime = new Lifetime();
+  const gateway = await openGateway({ policyFile });
+  let front: HttpFront | undefined;
+  try {
+    front = await serveHttp(gateway, { port, host });
+    await gateway.listeningAt(front.url);
+    print(`Scopegate is serving ${front.url}`);
+    await lifetime.stopped;
+    // The door stays open meanwhile: a legacy client answers a call's questions in requests of their own.
+    await lifetime.drain(gateway);
+  } finally {
+    await front?.close();
+    await gateway.close();
+  }
+}
+
+function portOption(value: string): number {
+  if (/^\d{1,5}$/.test(value) && Number(value) <= 65_535) return Number(value);
+  throw new InvalidArgumentError("Expected a number from 0 to 65535.");
+}

@@ -1,0 +1,72 @@
+import type { Command } from "commander";
+import { canonicalPath } from "../../adapters/paths/canonical.js";
+import type { Caller } from "../../policies/decision.js";
+import { ScopegateError } from "../../policies/errors.js";
+import type { Policy } from "../../policies/policy.js";
+import { hostHome, ownerOf } from "../../policies/read-scope/index.js";
+import { Denial, launchedPass } from "../front/identity/pass.js";
+import { serveStdio } from "../front/stdio.js";
+import { type Gateway, openGateway } from "../gateway.js";
+import { Lifetime } from "./support/lifetime.js";
+import { agentError, nameOption } from "./support/names.js";
+import { policyFileOf } from "./support/options.js";
+
+interface StdioFlags {
+  readonly agent?: string;
+  readonly home?: string;
+  readonly room?: string;
+  readonly session?: string;
+}
+
+export function define(command: Command): void {
+  command
+    .option("--agent <name>", "the agent that the client acts as; needed once the policy has agents", nameOption)
+    .option("--home <node>", "the session's home (default: the node that owns the working directory)", nameOption)
+    .option("--room <name>", "offer only this room's tools", nameOption)
+    .option("--session <name>", "join a named session, which outlasts this process", nameOption)
+    .action(async (flags: StdioFlags) => {
+      const lifetime = new Lifetime();
+      const gateway = await openGateway({ policyFile: policyFileOf(command) });
+      try {
+        await serve(gateway, flags, lifetime);
+      } finally {
+        process.stdin.destroy();
+        await gateway.close();
+      }
+    });
+}
+
+async function serve(gateway: Gateway, flags: StdioFlags, lifetime: Lifetime): Promise<void> {
+  const { policy } = gateway;
+  const { room, session: sessionName } = flags;
+  const pass = launchedPass(flags.agent);
+  const caller = pass.callerUnder(policy);
+  if (caller instanceof Denial) throw agentError(caller.message, policy);
+  if (room !== undefined && !Object.hasOwn(policy.config.rooms, room)) {
+    throw new ScopegateError(`the policy has no room named ${room}`);
+  }
+  if (flags.home !== undefined) hostHome(policy, caller, flags.home);
+  const home = flags.home ?? (await homeOfWorkingDirectory(policy, caller));
+
+  const stop = new AbortController();
+  void lifetime.stopped.then(() => lifetime.drain(gateway)).then(() => stop.abort());
+  const streams = { input: process.stdin, output: process.stdout };
+  await serveStdio(gateway, { ...streams, pass, placement: { sessionName, home, room }, signal: stop.signal });
+}
+
+async function homeOfWorkingDirectory(policy: Policy, caller: Caller): Promise<string | undefined> {
+  if (!policy.config.scope) return undefined;
+  const owner = ownerOf(policy, { kind: "path", value: await canonicalPath(process.cwd()) });
+  return owner !== undefined && mayBeHome(policy, caller, owner) ? owner : undefined;
+}
+
+/** Nobody asked for this home, so one that the agent may not have leaves it with none. */
+function mayBeHome(policy: Policy, caller: Caller, node: string): boolean {
+  try {
+    hostHome(policy, caller, node);
+    return true;
+  } catch (error) {
+    if (error instanceof ScopegateError) return false;
+    throw error;
+  }
+}

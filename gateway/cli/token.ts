@@ -1,0 +1,50 @@
+import { randomUUID } from "node:crypto";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { loadKeys } from "../../adapters/keys.js";
+import { readPolicy } from "../../adapters/policy-file.js";
+import { hostHome } from "../../policies/read-scope/index.js";
+import { parseDuration } from "../../policies/units.js";
+import { Denial, listedCaller } from "../front/identity/pass.js";
+import { mintRunToken } from "../front/identity/run-tokens.js";
+import { agentError, nameOption } from "./support/names.js";
+import { policyFileOf } from "./support/options.js";
+import { print, printJson } from "./support/output.js";
+
+const HOUR_MS = 3_600_000;
+const MAX_TTL_MS = 30 * 24 * HOUR_MS;
+
+interface TokenFlags {
+  readonly agent: string;
+  readonly ttl: number;
+  readonly home?: string;
+  readonly session?: string;
+  readonly json?: boolean;
+}
+
+export function define(command: Command): void {
+  command
+    .requiredOption("--agent <name>", "one of the policy's agents", nameOption)
+    .addOption(new Option("--ttl <duration>", "how long the token lasts").argParser(ttlOption).default(HOUR_MS, "1h"))
+    .option("--home <node>", "the session's home, which the holder cannot change", nameOption)
+    .option("--session <id>", "the session that the token belongs to (default: a new one)", nameOption)
+    .option("--json", "print the token with its agent, session, home and expiry")
+    .action((flags: TokenFlags) => mint(policyFileOf(command), flags));
+}
+
+async function mint(policyFile: string, { agent, ttl, home, session = randomUUID(), json }: TokenFlags): Promise<void> {
+  const policy = readPolicy(policyFile, { lenient: true });
+  const caller = listedCaller(policy, agent);
+  if (caller instanceof Denial) throw agentError(caller.message, policy);
+  if (home !== undefined) hostHome(policy, caller, home);
+
+  const expiresAt = new Date(Math.ceil((Date.now() + ttl) / 1000) * 1000);
+  const token = await mintRunToken({ agent, sid: session, home, expiresAt }, loadKeys(policy.directory).tokens);
+  if (json) printJson({ token, agent, sid: session, home_node_id: home, expires_at: expiresAt });
+  else print(token);
+}
+
+function ttlOption(value: string): number {
+  const ttl = parseDuration(value);
+  if (ttl !== undefined && ttl >= 1000 && ttl <= MAX_TTL_MS) return ttl;
+  throw new InvalidArgumentError("Expected a duration from 1s to 30d, such as 15m.");
+}

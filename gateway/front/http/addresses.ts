@@ -1,0 +1,76 @@
+import type { IncomingMessage } from "node:http";
+import type { Policy } from "../../../policies/policy.js";
+import { bareAddress, isLoopback } from "../loopback.js";
+import { HttpError } from "./errors.js";
+
+// Which names are ours. A web page can point a name of its own at this machine, and must get nothing by it.
+
+export const MCP_PATH = "/mcp";
+
+const HOST = /^(\[[\da-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?$/;
+
+interface Allowed {
+  readonly hosts: ReadonlySet<string>;
+  readonly origins: ReadonlySet<string>;
+  readonly endpoint?: URL;
+}
+
+const allowedByPolicy = new WeakMap<Policy, Allowed>();
+
+/** Throws 403 for a foreign `Host` or `Origin`. */
+export function checkAddresses({ headers, socket }: IncomingMessage, policy: Policy, listenHost: string): void {
+  const { hosts, origins } = allowedUnder(policy);
+  const host = headers.host?.toLowerCase() ?? "";
+  const [, name = "", port = "80"] = HOST.exec(host) ?? [];
+  const isOurs =
+    isLoopback(name) ||
+    hosts.has(name) ||
+    hosts.has(host) ||
+    name === listenHost ||
+    bareAddress(name) === bareAddress(socket.localAddress ?? "none");
+  if (!isOurs || Number(port) > 65_535) {
+    throw new HttpError(403, "This Host is not allowed; add it to listen.allowed_hosts");
+  }
+
+  const { origin } = headers;
+  if (origin === undefined || origins.has(origin) || isOwnOrigin(origin, host, name, port)) return;
+  throw new HttpError(403, "This Origin is not allowed; add it to listen.allowed_origins");
+}
+
+/** Where clients reach `/mcp`: by `listen.public_url`, or else by the name that this one used. */
+export function endpointUrl(policy: Policy, host: string): URL {
+  const { endpoint } = allowedUnder(policy);
+  if (endpoint) return endpoint;
+  // Behind a proxy that ends TLS, the audience is what tells us the scheme.
+  const audience = URL.parse(policy.config.auth?.jwt.audience ?? "");
+  const scheme = audience?.host === host && audience.protocol === "https:" ? "https" : "http";
+  return new URL(`${scheme}://${host}${MCP_PATH}`);
+}
+
+function isOwnOrigin(origin: string, host: string, name: string, port: string): boolean {
+  const url = URL.parse(origin);
+  if (url?.origin !== origin) return false;
+  if (isLoopback(name)) return isLoopback(url.hostname) && (url.port || "80") === port && url.protocol === "http:";
+  return url.host === host;
+}
+
+function allowedUnder(policy: Policy): Allowed {
+  let allowed = allowedByPolicy.get(policy);
+  if (!allowed) allowedByPolicy.set(policy, (allowed = readAllowed(policy)));
+  return allowed;
+}
+
+function readAllowed({ config: { listen } }: Policy): Allowed {
+  const hosts = new Set(listen.allowed_hosts.map((host) => host.toLowerCase()));
+  const origins = new Set(listen.allowed_origins.map(normalOrigin));
+  const endpoint = URL.parse(listen.public_url ?? "");
+  if (!endpoint) return { hosts, origins };
+  if (!endpoint.pathname.endsWith(MCP_PATH)) endpoint.pathname = endpoint.pathname.replace(/\/(mcp\/)?$|$/, MCP_PATH);
+  return { hosts: hosts.add(endpoint.hostname), origins: origins.add(endpoint.origin), endpoint };
+}
+
+/** Schemes such as `vscode-webview:` have no origin that `URL` can spell. */
+function normalOrigin(given: string): string {
+  const origin = URL.parse(given)?.origin ?? "null";
+  return origin === "null" ? given : origin;
+}

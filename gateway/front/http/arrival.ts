@@ -1,0 +1,36 @@
+import type { IncomingMessage } from "node:http";
+import type { Caller } from "../../../policies/decision.js";
+import type { Pass } from "../identity/pass.js";
+import { isName, NAME_RULE, type Placement } from "../placement.js";
+import { HttpError } from "./errors.js";
+import type { Reply } from "./reply.js";
+
+/** An authenticated HTTP request to `/mcp`. */
+export interface Arrival {
+  readonly request: IncomingMessage;
+  readonly reply: Reply;
+  readonly pass: Pass;
+  readonly caller: Caller;
+  readonly placement: Placement;
+}
+
+/** What the token says is signed, so it wins over the URL. */
+export function placementOf({ url = "", headers }: IncomingMessage, pass: Pass): Placement {
+  const mark = url.indexOf("?");
+  const query = mark < 0 ? undefined : new URLSearchParams(url.slice(mark));
+  const parameter = (key: string): string | undefined => nameFrom(query?.getAll(key), key);
+  const header = headers["scopegate-session"];
+  return {
+    sessionName: pass.sid ?? parameter("session") ?? nameFrom(header ? [header].flat() : [], "Scopegate-Session"),
+    home: pass.home ?? parameter("home_node_id"),
+    room: parameter("room"),
+  };
+}
+
+function nameFrom(given: readonly string[] | undefined, label: string): string | undefined {
+  const name = given?.[0];
+  if (given && given.length > 1) throw new HttpError(400, `${label} is given more than once`);
+  // An empty one is most likely a variable that was not set, and must not lead to a wider view.
+  if (name !== undefined && !isName(name)) throw new HttpError(400, `${label} must have ${NAME_RULE}`);
+  return name;
+}

@@ -1,0 +1,63 @@
+import { createRemoteJWKSet, errors, type JWTVerifyGetKey } from "jose";
+import type { Log } from "../../../adapters/log.js";
+import { messageOf } from "../../../policies/errors.js";
+import { isJsonObject } from "../../../policies/json.js";
+import { isLoopback } from "../loopback.js";
+import type { JwtConfig } from "./claims.js";
+import { Denial } from "./pass.js";
+
+const TIMEOUT_MS = 5000;
+/** However many strange tokens arrive, the issuer is asked again no sooner than this. */
+const PAUSE_MS = 1000;
+const MAX_KEY_AGE_MS = 300_000;
+
+/** Finds the issuer's keys when they are first needed, and fetches them again for a key that it has not seen. */
+export function issuerKeys(config: JwtConfig, log: Log): JWTVerifyGetKey {
+  let keySet: Promise<JWTVerifyGetKey> | undefined;
+  let pausedUntil = 0;
+  const unavailable = (): Denial => new Denial("unavailable", "The keys of the token's issuer cannot be fetched");
+
+  return async (header, token) => {
+    if (Date.now() < pausedUntil && !keySet) throw unavailable();
+    try {
+      const keyFor = await (keySet ??= openKeySet(config));
+      return await keyFor(header, token);
+    } catch (error) {
+      if (isAboutToken(error)) throw error;
+      log.warn({ issuer: config.issuer, reason: messageOf(error) }, "cannot fetch the issuer's keys");
+      keySet = undefined;
+      pausedUntil = Date.now() + PAUSE_MS;
+      throw unavailable();
+    }
+  };
+}
+
+function isAboutToken(error: unknown): boolean {
+  const kinds = [errors.JWKSNoMatchingKey, errors.JWKSMultipleMatchingKeys, errors.JOSENotSupported];
+  return kinds.some((kind) => error instanceof kind);
+}
+
+async function openKeySet({ issuer, jwks_uri: given }: JwtConfig): Promise<JWTVerifyGetKey> {
+  const options = { timeoutDuration: TIMEOUT_MS, cooldownDuration: PAUSE_MS, cacheMaxAge: MAX_KEY_AGE_MS };
+  return createRemoteJWKSet(given === undefined ? await discoverKeySet(issuer) : new URL(given), options);
+}
+
+/** Tries OpenID Connect discovery, then RFC 8414. */
+async function discoverKeySet(issuer: string): Promise<URL> {
+  const { origin, pathname } = new URL(issuer);
+  const path = pathname.replace(/\/$/, "");
+  const places = [
+    `${origin}${path}/.well-known/openid-configuration`,
+    `${origin}/.well-known/oauth-authorization-server${path}`,
+  ];
+  for (const place of places) {
+    const response = await fetch(place, { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const metadata = await response.json().catch(() => undefined);
+    if (!response.ok || !isJsonObject(metadata) || typeof metadata.jwks_uri !== "string") continue;
+    if (metadata.issuer !== issuer) throw new Error(`${place} describes another issuer`);
+    const url = new URL(metadata.jwks_uri);
+    if (url.protocol === "https:" || url.origin === origin || isLoopback(url.hostname)) return url;
+    throw new Error(`${place} gives a jwks_uri without https`);
+  }
+  throw new Error("it publishes no metadata with a jwks_uri; set auth.jwt.jwks_uri");
+}
