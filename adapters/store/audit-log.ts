@@ -73,20 +73,51 @@ export interface DecisionCount {
   readonly calls: number;
 }
 
+/** How far each chain reached. Kept outside the database, it shows a later cut or rollback. */
+export interface Checkpoint {
+  readonly version: 1;
+  readonly at: string;
+  readonly chains: readonly { readonly chain: number; readonly length: number; readonly link: string }[];
+}
+
+export interface AuditFault {
+  readonly problem: "edited" | "removed" | "reordered" | "inserted" | "truncated" | "chain_altered" | "wrong_key";
+  /** The id of the record at which it shows. */
+  readonly record?: string;
+  readonly chain: number;
+  readonly message: string;
+}
+
+export type Verification =
+  | {
+      readonly ok: true;
+      readonly records: number;
+      readonly pruned: number;
+      readonly prunedBefore?: string;
+      /** Of the log as it was verified. */
+      readonly checkpoint: Checkpoint;
+    }
+  | ({ readonly ok: false } & AuditFault);
+
 export interface AuditLog {
   /** Resolves to the row's id once it is committed. */
   append(entry: AuditEntry): Promise<string>;
   /** Adds to a row, which another process may have begun. The earlier record stays as it was written. */
   amend(id: string, amendment: AuditAmendment): Promise<void>;
   get(id: string): Promise<AuditRow | undefined>;
-  /** Oldest first, a page at a time. */
-  read(filter: AuditFilter): AsyncIterable<readonly AuditRow[]>;
+  /** Oldest first, a page at a time. With a `limit`, only the newest so many. */
+  read(filter: AuditFilter, limit?: number): AsyncIterable<readonly AuditRow[]>;
   /** Newest first, starting below the row `before`. */
   latest(filter: AuditFilter, limit: number, before?: string): Promise<AuditRow[]>;
-  /** Rows from now on, written by any process. A row comes again whenever it is amended. */
-  follow(filter: AuditFilter, signal: AbortSignal): AsyncIterable<AuditRow>;
+  /**
+   * Rows from now on, written by any process, after the newest `backlog` of those already there. A row comes again
+   * whenever it is amended.
+   */
+  follow(filter: AuditFilter, signal: AbortSignal, backlog?: number): AsyncIterable<AuditRow>;
   count(filter: AuditFilter): Promise<number>;
   decisionsOverTime(filter: AuditFilter, bucketMs: number): Promise<DecisionCount[]>;
   /** Removes older records in such a way that the rest still verifies. Resolves to how many. */
   prune(before: Date): Promise<number>;
+  /** Checks every record, and that nothing is missing which was there at the checkpoint. */
+  verify(checkpoint?: Checkpoint): Promise<Verification>;
 }

@@ -1,6 +1,9 @@
 import type { Kysely } from "kysely";
 
-/** A migrated database, seen through the tables that one feature owns. */
+/**
+ * A migrated database, seen through the tables that one feature owns. Any text can be stored and comes back exactly,
+ * NUL and lone surrogates included. Integers come back as numbers.
+ */
 export interface Database {
   readonly dialect: "sqlite" | "postgres";
   tables<Tables>(): Kysely<Tables>;

@@ -1,0 +1,97 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Kysely } from "kysely";
+import type { AuditFilter, AuditRow } from "../audit-log.js";
+import { StoreUnavailableError } from "../engine.js";
+import type { Tables } from "../tables.js";
+import { type AuditReader, PAGE } from "./reader.js";
+
+const POLL_MS = 100;
+// Far longer than a writer waits for its commit, and far more ids than can be under way at once.
+const GAP_LIFE_MS = 5 * 60_000;
+const MAX_GAPS = 5000;
+
+interface Arrival {
+  readonly id: number;
+  readonly amends: number | null;
+}
+
+/** A place in the log. On PostgreSQL a lower id may commit after a higher one, so the ids passed over are watched. */
+class Cursor {
+  last = 0;
+  /** For each id passed over, when to stop expecting it. */
+  readonly gaps = new Map<number, number>();
+
+  advance(arrivals: readonly { readonly id: number }[]): void {
+    const now = performance.now();
+    for (const { id } of arrivals) {
+      this.gaps.delete(id);
+      for (let gap = Math.max(this.last + 1, id - MAX_GAPS); gap < id; gap++) this.gaps.set(gap, now + GAP_LIFE_MS);
+      this.last = Math.max(this.last, id);
+    }
+    for (const [gap, until] of this.gaps) {
+      if (until < now || this.gaps.size > MAX_GAPS) this.gaps.delete(gap);
+    }
+  }
+}
+
+export class Follower {
+  readonly #tables: Kysely<Tables>;
+  readonly #reader: AuditReader;
+  readonly #filter: AuditFilter;
+  readonly #cursor = new Cursor();
+  readonly #placed: Promise<void>;
+
+  /** Takes its place at once, so that "from now on" does not depend on when the first row is asked for. */
+  constructor(tables: Kysely<Tables>, reader: AuditReader, filter: AuditFilter) {
+    this.#tables = tables;
+    this.#reader = reader;
+    this.#filter = filter;
+    const newest = tables.selectFrom("audit").select("id").orderBy("id", "desc").limit(MAX_GAPS);
+    this.#placed = newest.execute().then((rows) => {
+      // Below the oldest of a full page there is only more of the past.
+      if (rows.length === MAX_GAPS) this.#cursor.last = rows.at(-1)?.id ?? 0;
+      this.#cursor.advance(rows.reverse());
+    });
+    this.#placed.catch(() => {}); // It is thrown to whoever asks for rows.
+  }
+
+  async *rows(ended: () => boolean, backlog: number): AsyncGenerator<AuditRow> {
+    await this.#placed;
+    for await (const page of this.#backlog(backlog)) {
+      if (ended()) return;
+      yield* page.filter((row) => !this.#cursor.gaps.has(Number(row.id)));
+    }
+    while (!ended()) {
+      const { rows, more } = await this.#poll();
+      yield* rows;
+      await sleep(more ? 0 : POLL_MS);
+    }
+  }
+
+  async *#backlog(limit: number): AsyncGenerator<AuditRow[]> {
+    if (limit === 0) return;
+    const { first, last } = await this.#reader.range(this.#filter);
+    yield* this.#reader.lastPages(this.#filter, { first, last: Math.min(last, this.#cursor.last) }, limit);
+  }
+
+  /** While the store is away there is nothing new, and the cursor stays where it is. */
+  async #poll(): Promise<{ rows: AuditRow[]; more: boolean }> {
+    try {
+      const arrivals = await this.#arrivals();
+      const ids = new Set(arrivals.map(({ id, amends }) => amends ?? id));
+      const rows = await this.#reader.byIds(this.#filter, [...ids]);
+      this.#cursor.advance(arrivals);
+      return { rows, more: arrivals.length >= PAGE };
+    } catch (error) {
+      if (error instanceof StoreUnavailableError) return { rows: [], more: false };
+      throw error;
+    }
+  }
+
+  async #arrivals(): Promise<Arrival[]> {
+    const records = this.#tables.selectFrom("audit").select(["id", "amends"]).orderBy("id").limit(PAGE);
+    const gaps = [...this.#cursor.gaps.keys()];
+    const late = gaps.length === 0 ? [] : await records.where("id", "in", gaps).execute();
+    return [...late, ...(await records.where("id", ">", this.#cursor.last).execute())];
+  }
+}

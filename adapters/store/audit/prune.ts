@@ -1,0 +1,102 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Kysely } from "kysely";
+import type { Context, Tables } from "../tables.js";
+import { PAGE } from "./reader.js";
+import { type ChainStart, headOf, linkOf, type Signer, type StoredRecord } from "./record.js";
+
+type Verified = StoredRecord & { readonly digest: string };
+
+/**
+ * Takes old records off the start of each chain and signs its new start. Only records that verify are taken: otherwise
+ * whoever can write to the database could backdate a record, or remove one, and have the gateway sign for it.
+ */
+export class Pruning {
+  readonly #context: Context;
+  readonly #signer: Signer;
+  readonly #before: number;
+  /** Chains from which nothing more can be taken. */
+  readonly #finished = new Set<number>();
+  #entries = 0;
+
+  constructor(context: Context, signer: Signer, before: Date) {
+    this.#context = context;
+    this.#signer = signer;
+    this.#before = before.getTime();
+  }
+
+  /** Goes on past `lastOldEntry`, an id, for as long as old amendments follow. Resolves to how many entries went. */
+  async run(lastOldEntry: number): Promise<number> {
+    for (let after = 0; ;) {
+      const page = await this.#context.written.transaction("audit-prune", (tables) => this.#prunePage(tables, after));
+      const last = page.at(-1);
+      if (!last || page.length < PAGE || (last.id >= lastOldEntry && last.at >= this.#before)) return this.#entries;
+      after = last.id;
+      await sleep(1); // Calls, here and in other processes, get their turn to write.
+    }
+  }
+
+  async #prunePage(tables: Kysely<Tables>, after: number): Promise<StoredRecord[]> {
+    const page = await tables
+      .selectFrom("audit")
+      .selectAll()
+      .where("id", ">", after)
+      .orderBy("id")
+      .limit(PAGE)
+      .execute();
+    for (const chain of new Set(page.map((record) => record.chain))) {
+      if (this.#finished.has(chain)) continue;
+      const records = page.filter((record) => record.chain === chain);
+      const taken = await this.#pruneChain(tables, chain, records);
+      if (taken < records.length) this.#finished.add(chain);
+    }
+    return page;
+  }
+
+  async #pruneChain(tables: Kysely<Tables>, id: number, records: readonly StoredRecord[]): Promise<number> {
+    const chain = await tables.selectFrom("audit_chains").selectAll().where("id", "=", id).executeTakeFirst();
+    const trusted = chain && chain.mac === this.#signer.startMac(chain) ? chain : undefined;
+    const taken = this.#removable(trusted, records);
+    const last = taken.at(-1);
+    if (!trusted || !last) return 0;
+
+    const pruned_before = Math.max(Math.min(this.#before, Date.now()), trusted.pruned_before ?? 0);
+    const start = { pruned: last.seq, pruned_before, anchor: linkOf(last.mac) };
+    const mac = this.#signer.startMac({ id, ...start });
+    const range = tables
+      .deleteFrom("audit")
+      .where("id", ">=", taken[0]?.id ?? last.id)
+      .where("id", "<=", last.id);
+    await range.where("chain", "=", id).execute();
+    await tables
+      .updateTable("audit_chains")
+      .set({ ...start, mac })
+      .where("id", "=", id)
+      .execute();
+    // If that left it empty, its head no longer has a record to vouch for.
+    const head = headOf(this.#signer.emptyDigest({ id, ...start }));
+    const emptied = { id, length: last.seq, head: headOf(last.digest) };
+    await tables
+      .updateTable("audit_chains")
+      .set({ head })
+      .where((is) => is.and(emptied))
+      .execute();
+    this.#entries += taken.filter((record) => record.amends === null).length;
+    return taken.length;
+  }
+
+  #removable(start: ChainStart | undefined, records: readonly StoredRecord[]): Verified[] {
+    const taken: Verified[] = [];
+    let link = start?.anchor;
+    for (const record of records) {
+      if (record.at >= this.#before) break;
+      const digest = link && this.#signer.check(record, link);
+      if (!digest) {
+        this.#context.log.warn({ record: record.id }, "an old audit record does not verify, so its chain is kept");
+        break;
+      }
+      link = linkOf(record.mac);
+      taken.push({ ...record, digest });
+    }
+    return taken;
+  }
+}

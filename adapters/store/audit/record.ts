@@ -1,0 +1,113 @@
+import { createHmac, createSecretKey, hash, type KeyObject, randomBytes } from "node:crypto";
+
+// The stored form of the log, and what signs it. docs/audit.md describes both.
+
+/** An entry, or with `amends` an addition to an earlier one. The columns between those two serve filters. */
+export interface Content {
+  readonly at: number;
+  readonly amends: number | null;
+  readonly event: string | null;
+  readonly agent: string | null;
+  readonly session: string | null;
+  readonly tool: string | null;
+  readonly decision: string | null;
+  /** The other fields, as JSON. */
+  readonly body: string;
+}
+
+export interface StoredRecord extends Content {
+  readonly id: number;
+  readonly chain: number;
+  /** Its place in its chain, from 1. */
+  readonly seq: number;
+  readonly mac: string;
+}
+
+/** Where a chain's remaining records start. */
+export interface ChainStart {
+  /** Chains are numbered without gaps, so a missing one shows. */
+  readonly id: number;
+  readonly pruned: number;
+  readonly pruned_before: number | null;
+  /** The link that the first remaining record follows. */
+  readonly anchor: string;
+}
+
+/** The records of one process. */
+export interface Chain extends ChainStart {
+  readonly key_id: string;
+  readonly mac: string;
+  readonly length: number;
+  /** Proves that the chain ends at `length`. */
+  readonly head: string;
+}
+
+export interface SignedBatch {
+  readonly chain: number;
+  readonly length: number;
+  readonly head: string;
+  readonly records: readonly { readonly seq: number; readonly content: Content; readonly digest: string }[];
+}
+
+// Only the first half of a digest is stored, as the link. Whoever knows the whole of it must have the key, so a plain
+// hash of it can vouch for what is settled later: the id that the database gives, and that the record is the last.
+
+export function linkOf(digestOrMac: string): string {
+  return digestOrMac.slice(0, 32);
+}
+
+export function macOf(digest: string, id: number): string {
+  return linkOf(digest) + hash("sha256", digest + id).slice(0, 16);
+}
+
+export function headOf(digest: string): string {
+  return hash("sha256", `${digest}head`).slice(0, 32);
+}
+
+export class Signer {
+  /** Tells a chain signed with another key from one that was tampered with. */
+  readonly keyId: string;
+  readonly #key: KeyObject;
+
+  constructor(key: Buffer) {
+    this.#key = createSecretKey(key);
+    this.keyId = this.#sign('["key"]').slice(0, 16);
+  }
+
+  digest(chain: number, seq: number, link: string, content: Content): string {
+    const { at, amends, event, agent, session, tool, decision, body } = content;
+    return this.#sign(
+      JSON.stringify(["record", chain, seq, link, at, amends, event, agent, session, tool, decision]) + body,
+    );
+  }
+
+  /** The record's digest if it follows `link` and is as it was written. */
+  check(record: StoredRecord, link: string): string | undefined {
+    const digest = this.digest(record.chain, record.seq, link, record);
+    return macOf(digest, record.id) === record.mac ? digest : undefined;
+  }
+
+  startMac({ id, pruned, pruned_before, anchor }: ChainStart): string {
+    return this.#sign(JSON.stringify(["chain", id, pruned, pruned_before, anchor]));
+  }
+
+  /** Stands for the last record's digest in a chain that holds none. */
+  emptyDigest({ id, anchor }: ChainStart): string {
+    return this.#sign(JSON.stringify(["empty", id, anchor]));
+  }
+
+  newChain(id: number): Chain {
+    const start = { id, pruned: 0, pruned_before: null, anchor: randomBytes(16).toString("hex") };
+    return {
+      ...start,
+      key_id: this.keyId,
+      mac: this.startMac(start),
+      length: 0,
+      head: headOf(this.emptyDigest(start)),
+    };
+  }
+
+  #sign(text: string): string {
+    return createHmac("sha256", this.#key).update(text).digest("hex");
+  }
+}

@@ -1,0 +1,58 @@
+import { ScopegateError } from "../../../policies/errors.js";
+import type { JsonObject } from "../../../policies/json.js";
+import type { AuditAmendment, AuditEntry, AuditRow } from "../audit-log.js";
+import { isoTime } from "../tables.js";
+import type { Content, StoredRecord } from "./record.js";
+
+const FILTER_COLUMNS = ["event", "agent", "session", "tool", "decision"] as const;
+
+export const ROW_COLUMNS = ["id", "at", ...FILTER_COLUMNS, "body"] as const;
+
+/** An entry as it is read, with the bodies of its amendments, oldest first, a line each. */
+export type Selected = Pick<StoredRecord, (typeof ROW_COLUMNS)[number]> & { readonly amendments: string | null };
+
+export function contentOfEntry({ event, agent, session, tool, decision, ...body }: AuditEntry): Content {
+  return {
+    at: Date.now(),
+    amends: null,
+    event,
+    agent: agent ?? null,
+    session: session ?? null,
+    tool: tool ?? null,
+    decision: decision ?? null,
+    body: JSON.stringify(body),
+  };
+}
+
+export function contentOfAmendment(amends: number, amendment: AuditAmendment): Content {
+  const { outcome, duration_ms, approved_by, detail } = amendment;
+  const body = JSON.stringify({ outcome, duration_ms, approved_by, detail });
+  return { at: Date.now(), amends, event: null, agent: null, session: null, tool: null, decision: null, body };
+}
+
+/** A later value replaces an earlier one, but the members of `detail` add up. */
+export function rowOf(selected: Selected): AuditRow {
+  const row: Record<string, unknown> = { id: String(selected.id), at: isoTime(selected.at) };
+  for (const column of FILTER_COLUMNS) {
+    if (selected[column] !== null) row[column] = selected[column];
+  }
+  for (const body of [selected.body, ...(selected.amendments?.split("\n") ?? [])]) {
+    const fields = parseBody(body, selected.id);
+    if (fields.detail && row.detail) fields.detail = { ...row.detail, ...fields.detail };
+    Object.assign(row, fields);
+  }
+  return row as unknown as AuditRow;
+}
+
+function parseBody(body: string, id: number): JsonObject {
+  try {
+    return JSON.parse(body);
+  } catch {
+    throw new ScopegateError(`Audit record ${id} cannot be read. Run "scopegate audit verify".`);
+  }
+}
+
+/** Undefined for text that no row could have as its id. */
+export function parseId(id: string): number | undefined {
+  return /^[1-9]\d{0,14}$/.test(id) ? Number(id) : undefined;
+}

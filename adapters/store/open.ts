@@ -1,0 +1,69 @@
+import type { Keys } from "../keys.js";
+import { type Log, silentLog } from "../log.js";
+import { sqlApprovals } from "./approvals.js";
+import { SqlAuditLog } from "./audit/log.js";
+import { sqlCounters } from "./counters.js";
+import { sqlCredentials } from "./credentials.js";
+import type { Engine } from "./engine.js";
+import { Events } from "./events.js";
+import { SqlHandshakes } from "./handshakes.js";
+import { databaseOver } from "./kysely.js";
+import { migrate, schemaVersion } from "./migrate.js";
+import { sqlPresence } from "./presence.js";
+import { SqlSessions } from "./sessions.js";
+import type { Store } from "./store.js";
+import { accessTo, type Context } from "./tables.js";
+import { pinger, sweep } from "./upkeep.js";
+
+export interface StoreOptions {
+  /** An absolute folder, or a `postgres://` URL. */
+  readonly location: string;
+  readonly keys: Keys;
+  readonly log?: Log;
+}
+
+/** Only the driver in use is loaded. */
+async function openEngine(location: string, log: Log): Promise<Engine> {
+  if (/^postgres(?:ql)?:\/\//i.test(location)) {
+    const { openPostgres } = await import("./postgres/engine.js");
+    return openPostgres(location, log);
+  }
+  const { openSqlite } = await import("./sqlite/engine.js");
+  return openSqlite(location, (read) => schemaVersion("sqlite", read));
+}
+
+/** Opens the store, creating or migrating it if need be. */
+export async function openStore({ location, keys, log = silentLog }: StoreOptions): Promise<Store> {
+  const engine = await openEngine(location, log);
+  try {
+    await migrate(engine);
+  } catch (error) {
+    await engine.close();
+    throw error;
+  }
+
+  const events = new Events(engine.channel, log);
+  const context: Context = {
+    engine,
+    events,
+    log,
+    synced: accessTo(engine, "synced"),
+    written: accessTo(engine, "written"),
+  };
+  const audit = new SqlAuditLog(context, keys.audit);
+  let closed: Promise<void> | undefined;
+  return {
+    database: databaseOver(engine, "synced"),
+    audit,
+    sessions: new SqlSessions(context),
+    handshakes: new SqlHandshakes(context),
+    approvals: sqlApprovals(context),
+    counters: sqlCounters(context),
+    credentials: sqlCredentials(context, keys.encryption),
+    presence: sqlPresence(context),
+    onEvent: (listener) => events.subscribe(listener),
+    ping: pinger(context),
+    sweep: () => sweep(context),
+    close: () => (closed ??= audit.close().then(() => engine.close())),
+  };
+}

@@ -1,0 +1,48 @@
+import pg from "pg";
+import { StoreUnavailableError } from "../engine.js";
+import { type Server, sever } from "./server.js";
+
+const IDLE_MS = 60_000;
+
+/** Connections that are dropped at the first sign of trouble, and made anew when next needed. */
+export class Pool {
+  readonly #server: Server;
+  readonly #pool: pg.Pool;
+  readonly #clients = new Set<pg.Client>();
+
+  constructor(server: Server, size: number) {
+    this.#server = server;
+    this.#pool = new pg.Pool({ ...server.config, max: size, idleTimeoutMillis: IDLE_MS, allowExitOnIdle: true });
+    // A broken connection fails its query, if it has one. Unheard, these events would end the process.
+    this.#pool.on("error", () => {});
+    this.#pool.on("connect", (client) => {
+      this.#clients.add(client);
+      client.on("error", () => {}).on("end", () => this.#clients.delete(client));
+    });
+  }
+
+  async use<Result>(work: (client: pg.Client) => Promise<Result>): Promise<Result> {
+    const client = await this.#pool.connect().catch((error: unknown) => {
+      throw this.#server.unavailable(error);
+    });
+    let suspect = false;
+    try {
+      return await work(client);
+    } catch (error) {
+      suspect = error instanceof StoreUnavailableError;
+      throw error;
+    } finally {
+      client.release(suspect);
+    }
+  }
+
+  severAll(reason: string): void {
+    for (const client of this.#clients) sever(client, reason);
+  }
+
+  /** Waits for the work in hand. */
+  async close(): Promise<void> {
+    if (!this.#pool.ending) await this.#pool.end();
+    this.severAll("the store was closed");
+  }
+}

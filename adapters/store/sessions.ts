@@ -1,0 +1,160 @@
+import type { Kysely } from "kysely";
+import { ScopegateError } from "../../policies/errors.js";
+import { FRESH_SESSION, type SessionState } from "../../policies/session.js";
+import { Batcher } from "./batcher.js";
+import { expiryCutoff, isDueForTouch, removeIdle, touch } from "./idleness.js";
+import { lookUpByIds } from "./lookup.js";
+import type { OpenSession, Session, Sessions, SessionStart } from "./store.js";
+import { type Context, isoTime, type Tables } from "./tables.js";
+
+type Row = Tables["sessions"];
+
+interface Found {
+  readonly row: Row | undefined;
+  readonly globalStates: readonly string[];
+}
+
+// The global states come in the same round trip, as rows that have only a name.
+const findSql = (ids: string): string => `
+  select id, agent, created_at, last_seen_at, state from sessions where id in (${ids})
+  union all select name, null, null, null, null from global_states`;
+
+function sessionOf(row: Row): Session {
+  return {
+    id: row.id,
+    agent: row.agent,
+    createdAt: isoTime(row.created_at),
+    lastSeenAt: isoTime(row.last_seen_at),
+    state: JSON.parse(row.state),
+  };
+}
+
+function rowIn(tables: Kysely<Tables>, id: string): Promise<Row | undefined> {
+  return tables.selectFrom("sessions").selectAll().where("id", "=", id).executeTakeFirst();
+}
+
+async function hasRoom(tables: Kysely<Tables>, { idleMs, maxSessions }: SessionStart): Promise<boolean> {
+  const all = tables.selectFrom("sessions").select((query) => query.fn.countAll<number>().as("count"));
+  // Counting every row is far quicker than counting the live ones, and mostly settles it.
+  if ((await all.executeTakeFirstOrThrow()).count < maxSessions) return true;
+  return (await all.where("last_seen_at", ">", expiryCutoff(idleMs)).executeTakeFirstOrThrow()).count < maxSessions;
+}
+
+export class SqlSessions implements Sessions {
+  readonly #context: Context;
+  readonly #finder: Batcher<string, Found>;
+
+  constructor(context: Context) {
+    this.#context = context;
+    const lookUp = lookUpByIds<Row | { id: string; state: null }>(context.engine, findSql);
+    this.#finder = new Batcher<string, Found>(async (ids) => {
+      const sessions = new Map<string, Row>();
+      const globalStates: string[] = [];
+      for (const row of await lookUp(ids)) {
+        if (row.state === null) globalStates.push(row.id);
+        else sessions.set(row.id, row);
+      }
+      globalStates.sort();
+      return ids.map((id) => ({ row: sessions.get(id), globalStates }));
+    });
+  }
+
+  async open(start: SessionStart): Promise<OpenSession | undefined> {
+    const found = await this.#finder.add(start.id);
+    const row = found.row && found.row.last_seen_at > expiryCutoff(start.idleMs) ? found.row : await this.#start(start);
+    if (!row) return undefined;
+    if (row.agent !== start.agent) throw new ScopegateError("The session belongs to another agent");
+    if (isDueForTouch(row.last_seen_at, start.idleMs)) {
+      // The rest of the batch shares this row, and so does not write it again.
+      row.last_seen_at = Date.now();
+      await touch(this.#context, "sessions", row.id);
+    }
+    return { session: sessionOf(row), globalStates: found.globalStates };
+  }
+
+  async get(id: string): Promise<Session | undefined> {
+    const { row } = await this.#finder.add(id);
+    return row && sessionOf(row);
+  }
+
+  async update(id: string, change: (state: SessionState) => SessionState): Promise<Session | undefined> {
+    let changed = false;
+    const session = await this.#context.synced.transaction(`session:${id}`, async (tables) => {
+      const row = await rowIn(tables, id);
+      if (!row) return undefined;
+      const state = JSON.stringify(change(JSON.parse(row.state)));
+      if (state === row.state) return sessionOf(row);
+      const update = tables.updateTable("sessions").set({ state }).where("id", "=", id);
+      const updated = await update.returningAll().executeTakeFirst();
+      changed = updated !== undefined;
+      return updated && sessionOf(updated);
+    });
+    if (changed) await this.#context.events.publish({ type: "session", id });
+    return session;
+  }
+
+  async list({ agent, limit }: { agent?: string; limit?: number } = {}): Promise<Session[]> {
+    let query = this.#context.written.tables.selectFrom("sessions").selectAll();
+    if (agent !== undefined) query = query.where("agent", "=", agent);
+    if (limit !== undefined) query = query.limit(limit);
+    return (await query.orderBy("last_seen_at", "desc").orderBy("id").execute()).map(sessionOf);
+  }
+
+  async remove(id: string): Promise<boolean> {
+    const { numDeletedRows } = await this.#context.synced.transaction(`session:${id}`, (tables) =>
+      tables.deleteFrom("sessions").where("id", "=", id).executeTakeFirstOrThrow(),
+    );
+    if (numDeletedRows > 0) await this.#context.events.publish({ type: "session", id });
+    return numDeletedRows > 0;
+  }
+
+  expire(idleMs: number): Promise<string[]> {
+    return removeIdle(this.#context, "sessions", idleMs);
+  }
+
+  async globalStates(): Promise<string[]> {
+    const rows = await this.#context.written.tables.selectFrom("global_states").select("name").execute();
+    return rows.map((row) => row.name).sort();
+  }
+
+  async setGlobalState(name: string, holds: boolean): Promise<void> {
+    const { tables } = this.#context.synced;
+    const insert = tables.insertInto("global_states").values({ name });
+    if (holds) await insert.onConflict((conflict) => conflict.doNothing()).execute();
+    else await tables.deleteFrom("global_states").where("name", "=", name).execute();
+    await this.#context.events.publish({ type: "states" });
+  }
+
+  async rememberNodes(agent: string, nodes: readonly string[]): Promise<void> {
+    if (nodes.length === 0) return;
+    await this.#context.synced.tables
+      .insertInto("remembered_nodes")
+      .values(nodes.toSorted().map((node) => ({ agent, node }))) // One order, so that writers cannot deadlock.
+      .onConflict((conflict) => conflict.doNothing())
+      .execute();
+  }
+
+  async rememberedNodes(agent: string): Promise<string[]> {
+    const { tables } = this.#context.written;
+    const rows = await tables.selectFrom("remembered_nodes").select("node").where("agent", "=", agent).execute();
+    return rows.map((row) => row.node).sort();
+  }
+
+  async #start(start: SessionStart): Promise<Row | undefined> {
+    const { id, agent, idleMs } = start;
+    let replaced = false;
+    const started = await this.#context.written.transaction("sessions", async (tables) => {
+      const existing = await rowIn(tables, id);
+      if (existing && existing.last_seen_at > expiryCutoff(idleMs)) return existing;
+      if (!(await hasRoom(tables, start))) return undefined;
+      const now = Date.now();
+      const row = { id, agent, created_at: now, last_seen_at: now, state: JSON.stringify(FRESH_SESSION) };
+      const insert = tables.insertInto("sessions").values(row);
+      await insert.onConflict((conflict) => conflict.column("id").doUpdateSet(row)).execute();
+      replaced = existing !== undefined;
+      return row;
+    });
+    if (replaced) await this.#context.events.publish({ type: "session", id });
+    return started;
+  }
+}

@@ -1,0 +1,106 @@
+import Libsql from "libsql";
+import { LRUCache } from "lru-cache";
+import { messageOf } from "../../../policies/errors.js";
+import { type Answer, type Query, StoreUnavailableError } from "../engine.js";
+import { decodeText, encodeText } from "../text.js";
+
+const STORE_FAILURE = /^SQLITE_(?:BUSY|FULL|IOERR|CORRUPT|NOTADB|CANTOPEN|READONLY|NOMEM|PROTOCOL|PERM)/;
+
+interface Prepared {
+  readonly statement: Libsql.Statement<unknown[]>;
+  readonly columns: readonly string[];
+}
+
+function codeOf(error: unknown): string {
+  return error instanceof Error && "code" in error ? String(error.code) : "";
+}
+
+/** The driver would bind every number as a float, and aborts the process on a type that it does not know. */
+function toSqlite(value: unknown): unknown {
+  if (typeof value === "string") return encodeText(value);
+  if (typeof value === "number") return Number.isSafeInteger(value) ? BigInt(value) : value;
+  if (typeof value === "boolean") return BigInt(value);
+  if (value === null || value === undefined) return null;
+  if (typeof value === "bigint" || Buffer.isBuffer(value)) return value;
+  throw new TypeError("A query's parameter must be text, a number, a boolean, a Buffer or null");
+}
+
+function fromSqlite(value: unknown): unknown {
+  if (typeof value === "string") return decodeText(value);
+  return value instanceof ArrayBuffer ? Buffer.from(value) : value;
+}
+
+function rowOf(columns: readonly string[], values: readonly unknown[]): unknown {
+  const row: Record<string, unknown> = {};
+  columns.forEach((column, index) => (row[column] = fromSqlite(values[index])));
+  return row;
+}
+
+/** One synchronous connection, which keeps its statements prepared. */
+export class Connection {
+  readonly #file: string;
+  readonly #native: Libsql.Database;
+  readonly #prepared = new LRUCache<string, Prepared>({ max: 500 });
+
+  constructor(file: string, busyTimeoutMs: number) {
+    this.#file = file;
+    this.#native = new Libsql(file, { timeout: busyTimeoutMs });
+  }
+
+  run<Row>({ sql, parameters }: Query): Answer<Row> {
+    return this.#attempt(() => {
+      const { statement, columns } = this.#prepared.get(sql) ?? this.#prepare(sql);
+      const bound = parameters.map(toSqlite);
+      if (columns.length === 0) return { rows: [], changes: statement.run(bound).changes };
+      const rows = (statement.all(bound) as unknown[][]).map((values) => rowOf(columns, values) as Row);
+      return { rows, changes: rows.length };
+    });
+  }
+
+  exec(sql: string): void {
+    if (!this.execUnlessBusy(sql)) throw new StoreUnavailableError(`${this.#file} is locked by another process`);
+  }
+
+  /**
+   * False if another process holds the lock. Locks are never taken by a prepared statement: the driver leaves one that
+   * found the database busy running, and nothing on its connection can commit after that.
+   */
+  execUnlessBusy(sql: string): boolean {
+    return this.#attempt(() => {
+      try {
+        this.#native.exec(sql);
+        return true;
+      } catch (error) {
+        if (codeOf(error).startsWith("SQLITE_BUSY")) return false;
+        throw error;
+      }
+    });
+  }
+
+  /** SQLite ends a transaction by itself after some failures, such as a full disk. */
+  get inTransaction(): boolean {
+    return this.#native.open && this.#native.inTransaction;
+  }
+
+  close(): void {
+    this.#prepared.clear();
+    if (this.#native.open) this.#native.close();
+  }
+
+  #prepare(sql: string): Prepared {
+    const statement = this.#native.prepare<unknown[]>(sql);
+    const columns = statement.columns().map((column) => column.name);
+    const prepared = { statement: columns.length > 0 ? statement.raw() : statement, columns };
+    this.#prepared.set(sql, prepared);
+    return prepared;
+  }
+
+  #attempt<Result>(work: () => Result): Result {
+    if (!this.#native.open) throw new StoreUnavailableError("it has been closed");
+    try {
+      return work();
+    } catch (error) {
+      throw STORE_FAILURE.test(codeOf(error)) ? new StoreUnavailableError(`${this.#file}: ${messageOf(error)}`) : error;
+    }
+  }
+}
