@@ -1,0 +1,118 @@
+import { randomInt } from "node:crypto";
+import type { Selectable } from "kysely";
+import { SimilarityIndex } from "../text/similar.js";
+import { decode, encode, integers } from "../text/stored.js";
+import { termsOf } from "../text/terms.js";
+import { TextIndex } from "../text/text-index.js";
+import { KnowledgeError } from "./errors.js";
+import type { ScopeRef } from "./scopes.js";
+import type { Knowledge, KnowledgeTables, TaskSize } from "./tables.js";
+
+export const entryTerms = new TextIndex("knowledge_terms");
+export const entrySketches = new SimilarityIndex("knowledge_sketches");
+
+export interface Entry {
+  readonly id: string;
+  readonly scope: ScopeRef;
+  readonly content: string;
+  readonly context: string;
+  readonly taskSize?: TaskSize;
+  readonly createdAt: string;
+  readonly updatedAt: string;
+}
+
+export interface StoredEntry extends Entry {
+  readonly seq: number;
+}
+
+const LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ";
+const ID_CHARACTERS = `${LETTERS}0123456789`;
+
+/** Starts with a letter: results are keyed by id, and JavaScript moves keys that look like numbers to the front. */
+export function newEntryId(): string {
+  const pick = (from: string): string => from.charAt(randomInt(from.length));
+  return pick(LETTERS) + Array.from({ length: 9 }, () => pick(ID_CHARACTERS)).join("");
+}
+
+export function wordSetOf(content: string): Set<string> {
+  return new Set(termsOf(content));
+}
+
+type Which = { readonly ids: readonly string[] } | { readonly seqs: readonly number[] };
+
+/** Oldest first. */
+export async function findEntries(db: Knowledge, which: Which): Promise<StoredEntry[]> {
+  const all = db.tables
+    .selectFrom("knowledge_entries as entry")
+    .innerJoin("knowledge_scopes as scope", "scope.id", "entry.scope_id")
+    .innerJoin("knowledge_namespaces as namespace", "namespace.id", "scope.namespace_id")
+    .selectAll("entry")
+    .select(["scope.name as scope", "namespace.name as namespace"])
+    .orderBy("entry.seq");
+  const query =
+    "ids" in which
+      ? all.where("entry.id", "in", which.ids)
+      : all.where("entry.seq", "in", integers(db.dialect, which.seqs));
+  return (await query.execute()).map((row) => ({
+    seq: row.seq,
+    id: row.id,
+    scope: { id: row.scope_id, name: `${row.namespace}:${row.scope}` },
+    content: decode(row.content),
+    context: decode(row.context),
+    taskSize: row.task_size ?? undefined,
+    createdAt: row.created_at,
+    updatedAt: row.updated_at,
+  }));
+}
+
+export async function requireEntry(db: Knowledge, id: string): Promise<StoredEntry> {
+  const [entry] = await findEntries(db, { ids: [id] });
+  if (entry) return entry;
+  throw new KnowledgeError("not_found", `Knowledge entry "${id}" not found. get_task_context gives current ids.`);
+}
+
+export async function countEntries(db: Knowledge, scopes: readonly ScopeRef[]): Promise<number> {
+  const scopeIds = scopes.map(({ id }) => id);
+  const { count } = await db.tables
+    .selectFrom("knowledge_entries")
+    .select(({ fn }) => fn.countAll().as("count"))
+    .where("scope_id", "in", integers(db.dialect, scopeIds))
+    .executeTakeFirstOrThrow();
+  return Number(count);
+}
+
+function rowOf(entry: Entry): Omit<Selectable<KnowledgeTables["knowledge_entries"]>, "seq"> {
+  return {
+    id: entry.id,
+    scope_id: entry.scope.id,
+    task_size: entry.taskSize ?? null,
+    created_at: entry.createdAt,
+    updated_at: entry.updatedAt,
+    context: encode(entry.context),
+    content: encode(entry.content),
+  };
+}
+
+async function index(db: Knowledge, { seq, scope, context, content }: StoredEntry): Promise<void> {
+  await entryTerms.add(db, { id: seq, shelf: scope.id, heading: context, body: content });
+  await entrySketches.add(db, seq, scope.id, wordSetOf(content));
+}
+
+/** False, with nothing written, if the id is taken. */
+export async function insertEntry(db: Knowledge, entry: Entry): Promise<boolean> {
+  const inserted = await db.tables
+    .insertInto("knowledge_entries")
+    .values(rowOf(entry))
+    .onConflict((conflict) => conflict.column("id").doNothing())
+    .returning("seq")
+    .executeTakeFirst();
+  if (inserted) await index(db, { ...entry, seq: inserted.seq });
+  return inserted !== undefined;
+}
+
+export async function saveEntry(db: Knowledge, entry: StoredEntry): Promise<void> {
+  await db.tables.updateTable("knowledge_entries").set(rowOf(entry)).where("seq", "=", entry.seq).execute();
+  await entryTerms.remove(db, entry.seq);
+  await entrySketches.remove(db, entry.seq);
+  await index(db, entry);
+}

@@ -1,0 +1,56 @@
+import { decode, encode } from "../text/stored.js";
+import { KnowledgeError } from "./errors.js";
+import { DEFAULT } from "./names.js";
+import type { Knowledge } from "./tables.js";
+
+export interface Namespace {
+  readonly id: number;
+  readonly name: string;
+  readonly description: string;
+}
+
+/** In the order of their creation, so `global` is first. */
+export async function listNamespaces(db: Knowledge, only?: string): Promise<Namespace[]> {
+  const all = db.tables.selectFrom("knowledge_namespaces").selectAll().orderBy("id");
+  const rows = await (only === undefined ? all : all.where("name", "=", only)).execute();
+  return rows.map((row) => ({ ...row, description: decode(row.description) }));
+}
+
+export async function requireNamespace(db: Knowledge, name: string): Promise<Namespace> {
+  const [namespace] = await listNamespaces(db, name);
+  if (namespace) return namespace;
+  throw new KnowledgeError("not_found", `Namespace "${name}" not found. See get_namespaces, or use create_namespace.`);
+}
+
+export async function requireFreeNamespace(db: Knowledge, name: string): Promise<void> {
+  if ((await listNamespaces(db, name)).length === 0) return;
+  throw new KnowledgeError("already_exists", `Namespace "${name}" already exists. Use it, or pick another name.`);
+}
+
+function defaultScopeDescription(namespaceDescription: string): string {
+  return `${namespaceDescription} - default scope`;
+}
+
+export async function insertNamespace(
+  db: Knowledge,
+  { name, description }: Omit<Namespace, "id">,
+  scopeDescription = defaultScopeDescription(description),
+): Promise<void> {
+  const { id } = await db.tables
+    .insertInto("knowledge_namespaces")
+    .values({ name, description: encode(description) })
+    .returning("id")
+    .executeTakeFirstOrThrow();
+  await db.tables
+    .insertInto("knowledge_scopes")
+    .values({ namespace_id: id, name: DEFAULT, description: encode(scopeDescription) })
+    .execute();
+}
+
+export async function saveNamespace(db: Knowledge, { id, name, description }: Namespace): Promise<void> {
+  await db.tables
+    .updateTable("knowledge_namespaces")
+    .set({ name, description: encode(description) })
+    .where("id", "=", id)
+    .execute();
+}

@@ -1,0 +1,40 @@
+import type { BuiltInLabels, Touch } from "../../policies/decision.js";
+import { mayReach } from "../../policies/reach.js";
+import { ownerOf } from "../../policies/read-scope/index.js";
+import type { SourceCall } from "../source.js";
+import { KnowledgeError } from "./errors.js";
+
+const KIND = "knowledge";
+
+export function labelled(danger: BuiltInLabels["danger"]): BuiltInLabels {
+  return { danger, touches: [KIND] };
+}
+
+function touchOf(scope: string): Touch {
+  return { kind: KIND, value: scope };
+}
+
+export function touching(scopes: readonly (string | undefined)[]): Touch[] {
+  return [...new Set(scopes)].filter((scope) => scope !== undefined).map(touchOf);
+}
+
+/** Whether the call was allowed with this scope among its touches, or would have been. */
+export function reaches({ judgement }: SourceCall, scope: string): boolean {
+  const judged = judgement.facts.touched?.some(({ kind, value }) => kind === KIND && value === scope);
+  return judged === true || mayReach(judgement, touchOf(scope));
+}
+
+/** A call is judged before its transaction starts. In between, an entry can move and a namespace can gain a scope. */
+export function requireReach(call: SourceCall, scopes: readonly string[]): void {
+  if (scopes.every((scope) => reaches(call, scope))) return;
+  throw new KnowledgeError("changed_meanwhile", "The data changed while this call was being checked. Call it again.");
+}
+
+export function requireSameOwner({ judgement }: SourceCall, from: string, to: string): void {
+  const owner = ownerOf(judgement.policy, touchOf(from));
+  if (owner === undefined || owner === ownerOf(judgement.policy, touchOf(to))) return;
+  throw new KnowledgeError(
+    "not_allowed",
+    `Node "${owner}" owns ${from} and would not own ${to}. Ask an operator to add the new name to that node's "owns" first.`,
+  );
+}

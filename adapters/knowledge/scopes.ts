@@ -1,0 +1,65 @@
+import { decode, encode } from "../text/stored.js";
+import { KnowledgeError } from "./errors.js";
+import { bareNameOf, namespaceOf } from "./names.js";
+import { requireNamespace } from "./namespaces.js";
+import type { Knowledge } from "./tables.js";
+
+export interface ScopeRef {
+  readonly id: number;
+  /** `namespace:scope` */
+  readonly name: string;
+}
+
+export interface KnowledgeScope extends ScopeRef {
+  readonly description: string;
+}
+
+/** In the order of their creation, so a namespace's `default` is its first. */
+export async function listScopes(db: Knowledge, namespace?: string, bareName?: string): Promise<KnowledgeScope[]> {
+  let query = db.tables
+    .selectFrom("knowledge_scopes as scope")
+    .innerJoin("knowledge_namespaces as namespace", "namespace.id", "scope.namespace_id")
+    .select(["scope.id", "scope.name", "scope.description", "namespace.name as namespace"])
+    .orderBy("scope.id");
+  if (namespace !== undefined) query = query.where("namespace.name", "=", namespace);
+  if (bareName !== undefined) query = query.where("scope.name", "=", bareName);
+  const rows = await query.execute();
+  return rows.map((row) => ({
+    id: row.id,
+    name: `${row.namespace}:${row.name}`,
+    description: decode(row.description),
+  }));
+}
+
+export async function findScope(db: Knowledge, name: string): Promise<KnowledgeScope | undefined> {
+  return (await listScopes(db, namespaceOf(name), bareNameOf(name)))[0];
+}
+
+export async function requireScope(db: Knowledge, name: string): Promise<KnowledgeScope> {
+  const scope = await findScope(db, name);
+  if (scope) return scope;
+  throw new KnowledgeError("not_found", `Scope "${name}" not found. See get_namespaces, or use create_scope.`);
+}
+
+export async function requireFreeScope(db: Knowledge, name: string): Promise<void> {
+  if (!(await findScope(db, name))) return;
+  throw new KnowledgeError("already_exists", `Scope "${name}" already exists. Use it, or pick another name.`);
+}
+
+export async function insertScope(db: Knowledge, name: string, description: string): Promise<KnowledgeScope> {
+  const namespace = await requireNamespace(db, namespaceOf(name));
+  const { id } = await db.tables
+    .insertInto("knowledge_scopes")
+    .values({ namespace_id: namespace.id, name: bareNameOf(name), description: encode(description) })
+    .returning("id")
+    .executeTakeFirstOrThrow();
+  return { id, name, description };
+}
+
+export async function saveScope(db: Knowledge, { id, name, description }: KnowledgeScope): Promise<void> {
+  await db.tables
+    .updateTable("knowledge_scopes")
+    .set({ name: bareNameOf(name), description: encode(description) })
+    .where("id", "=", id)
+    .execute();
+}

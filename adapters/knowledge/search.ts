@@ -1,0 +1,63 @@
+import { type RawBuilder, sql } from "kysely";
+import { search } from "../text/search.js";
+import { jaccard } from "../text/similar.js";
+import { entrySketches, entryTerms, findEntries, type StoredEntry, wordSetOf } from "./entries.js";
+import type { ScopeRef } from "./scopes.js";
+import { withoutSuppressed } from "./suppression.js";
+import { type Knowledge, TASK_SIZES, type TaskSize } from "./tables.js";
+
+const MOST_RESULTS = 50;
+const CONTENT_WEIGHT = 0.4;
+const COLLISION_SIMILARITY = 0.5;
+const MOST_COLLISIONS = 5;
+
+function isEligible(seq: RawBuilder<number>, taskSize: TaskSize | undefined): RawBuilder<unknown> {
+  const active = sql`not exists (select 1 from knowledge_suppressions where loser = ${seq})`;
+  const smaller = TASK_SIZES.slice(0, TASK_SIZES.indexOf(taskSize ?? "XS"));
+  if (smaller.length === 0) return active;
+  const size = sql`(select task_size from knowledge_entries where seq = ${seq})`;
+  return sql`${active} and coalesce(${size}, '') not in (${sql.join(smaller)})`;
+}
+
+/** Leaves out an entry that was moved out of these scopes after the index named it. */
+async function loadFrom(db: Knowledge, scopeIds: readonly number[], seqs: readonly number[]): Promise<StoredEntry[]> {
+  if (seqs.length === 0) return [];
+  const entries = await findEntries(db, { seqs });
+  return entries.filter(({ scope }) => scopeIds.includes(scope.id));
+}
+
+/** The best entries in these scopes, best first. */
+export async function searchEntries(
+  db: Knowledge,
+  scopes: readonly ScopeRef[],
+  queries: readonly string[],
+  taskSize: TaskSize | undefined,
+): Promise<StoredEntry[]> {
+  const shelves = scopes.map(({ id }) => id);
+  const ranked = await search(db, entryTerms, {
+    shelves,
+    queries,
+    where: (seq) => isEligible(seq, taskSize),
+    bodyWeight: CONTENT_WEIGHT,
+    limit: MOST_RESULTS,
+  });
+  const entries = await loadFrom(db, shelves, ranked);
+  return entries.sort((a, b) => ranked.indexOf(a.seq) - ranked.indexOf(b.seq));
+}
+
+/** Active entries in these scopes that say much the same in the same words, closest first. */
+export async function nearDuplicates(
+  db: Knowledge,
+  scopes: readonly ScopeRef[],
+  content: string,
+): Promise<StoredEntry[]> {
+  const shelves = scopes.map(({ id }) => id);
+  const words = wordSetOf(content);
+  const candidates = await loadFrom(db, shelves, await entrySketches.candidates(db, shelves, words));
+  const close = candidates
+    .map((entry) => ({ entry, similarity: jaccard(words, wordSetOf(entry.content)) }))
+    .filter(({ similarity }) => similarity >= COLLISION_SIMILARITY)
+    .sort((a, b) => b.similarity - a.similarity || b.entry.seq - a.entry.seq)
+    .map(({ entry }) => entry);
+  return (await withoutSuppressed(db, close)).slice(0, MOST_COLLISIONS);
+}

@@ -1,0 +1,40 @@
+import { encode, integers } from "../text/stored.js";
+import type { StoredEntry } from "./entries.js";
+import { KnowledgeError } from "./errors.js";
+import type { Knowledge } from "./tables.js";
+
+export interface Suppression {
+  readonly winner: StoredEntry;
+  readonly loser: StoredEntry;
+  readonly at: string;
+  readonly agent: string;
+}
+
+export async function withoutSuppressed(db: Knowledge, entries: readonly StoredEntry[]): Promise<StoredEntry[]> {
+  if (entries.length === 0) return [];
+  const seqs = entries.map(({ seq }) => seq);
+  const suppressed = await db.tables
+    .selectFrom("knowledge_suppressions")
+    .select("loser")
+    .where("loser", "in", integers(db.dialect, seqs))
+    .execute();
+  return entries.filter(({ seq }) => !suppressed.some(({ loser }) => loser === seq));
+}
+
+/** Because a suppressed entry cannot win, no chain of suppressions can close and hide all of its entries. */
+export async function suppress(db: Knowledge, { winner, loser, at, agent }: Suppression): Promise<void> {
+  if (winner.seq === loser.seq) {
+    throw new KnowledgeError("not_allowed", `"${winner.id}" cannot suppress itself. Take it out of suppressed_ids.`);
+  }
+  if ((await withoutSuppressed(db, [winner])).length === 0) {
+    throw new KnowledgeError(
+      "not_allowed",
+      `"${winner.id}" is suppressed, so it cannot be the active entry. Pick another, or write a new one.`,
+    );
+  }
+  await db.tables
+    .insertInto("knowledge_suppressions")
+    .values({ winner: winner.seq, loser: loser.seq, at, agent: encode(agent) })
+    .onConflict((conflict) => conflict.columns(["loser", "winner"]).doNothing())
+    .execute();
+}

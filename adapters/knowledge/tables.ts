@@ -1,0 +1,31 @@
+import type { Generated } from "kysely";
+import type { Database } from "../store/database.js";
+import { type Connection, type Encoded, transact } from "../text/stored.js";
+
+export interface KnowledgeTables {
+  knowledge_namespaces: { id: Generated<number>; name: string; description: Encoded<string> };
+  knowledge_scopes: { id: Generated<number>; namespace_id: number; name: string; description: Encoded<string> };
+  /** Only the parents that were chosen. A scope inherits its namespace's `default` without a row. */
+  knowledge_parents: { seq: Generated<number>; scope_id: number; parent_id: number };
+  knowledge_entries: {
+    seq: Generated<number>;
+    id: string;
+    scope_id: number;
+    task_size: TaskSize | null;
+    created_at: string;
+    updated_at: string;
+    context: Encoded<string>;
+    content: Encoded<string>;
+  };
+  knowledge_suppressions: { seq: Generated<number>; loser: number; winner: number; at: string; agent: Encoded<string> };
+}
+
+export const TASK_SIZES = ["XS", "S", "M", "L", "XL"] as const;
+export type TaskSize = (typeof TASK_SIZES)[number];
+
+export type Knowledge = Connection<KnowledgeTables>;
+
+/** One lock for every write, since a cycle or a clash of names can involve any two scopes. */
+export function changeKnowledge<Result>(database: Database, work: (db: Knowledge) => Promise<Result>): Promise<Result> {
+  return transact(database, "knowledge", work);
+}

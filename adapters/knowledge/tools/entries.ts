@@ -1,0 +1,135 @@
+import * as z from "zod";
+import type { Touch } from "../../../policies/decision.js";
+import { type BuiltInTool, defineTool } from "../../built-in.js";
+import type { SourceCall } from "../../source.js";
+import type { Database } from "../../store/database.js";
+import { optional } from "../../text/inputs.js";
+import { connect } from "../../text/stored.js";
+import { findEntries, insertEntry, newEntryId, requireEntry, saveEntry, type StoredEntry } from "../entries.js";
+import { lineageOf } from "../inheritance.js";
+import { content, context, entryId, scopeName, taskSize } from "../names.js";
+import { labelled, reaches, requireReach, touching } from "../reach.js";
+import { requireScope } from "../scopes.js";
+import { nearDuplicates } from "../search.js";
+import { suppress } from "../suppression.js";
+import { changeKnowledge, type Knowledge } from "../tables.js";
+
+const EXCERPT = /^.{0,200}/su;
+
+async function touchingEntries(database: Database, ids: readonly string[], destination?: string): Promise<Touch[]> {
+  const entries = await findEntries(connect(database), { ids });
+  return touching([...entries.map(({ scope }) => scope.name), destination]);
+}
+
+async function reachEntry(db: Knowledge, call: SourceCall, id: string): Promise<StoredEntry> {
+  const entry = await requireEntry(db, id);
+  requireReach(call, [entry.scope.name]);
+  return entry;
+}
+
+function asCollision(entry: StoredEntry): object {
+  return { id: entry.id, scope: entry.scope.name, excerpt: EXCERPT.exec(entry.content)?.[0] };
+}
+
+function writeKnowledge(database: Database, crossNamespace: boolean): BuiltInTool {
+  return defineTool({
+    name: "write_knowledge",
+    description:
+      "Save one complete, lasting fact or guide in a scope. If the result has possible_collisions, " +
+      "settle those that it repeats or contradicts with resolve_knowledge_collision.",
+    labels: labelled("moderate"),
+    input: z.strictObject({
+      content,
+      context: context.describe("Keywords and synonyms that a search for this would use"),
+      scope: scopeName,
+      task_size: optional(taskSize).describe("Searches for larger tasks leave this entry out"),
+    }),
+    touches: ({ scope }) => touching([scope]),
+    run: (input, call) =>
+      changeKnowledge(database, async (db) => {
+        const scope = await requireScope(db, input.scope);
+        const readable = (await lineageOf(db, scope, crossNamespace)).filter(({ name }) => reaches(call, name));
+        const collisions = (await nearDuplicates(db, readable, input.content)).map(asCollision);
+        const now = new Date().toISOString();
+        const entry = { ...input, scope, taskSize: input.task_size, createdAt: now, updatedAt: now };
+        let id = newEntryId();
+        while (!(await insertEntry(db, { ...entry, id }))) id = newEntryId();
+        return { id, scope: scope.name, ...(collisions.length > 0 && { possible_collisions: collisions }) };
+      }),
+  });
+}
+
+function updateKnowledge(database: Database): BuiltInTool {
+  return defineTool({
+    name: "update_knowledge",
+    description: "Change an entry's content, context or task size, or move it to another scope. The rest stays.",
+    labels: labelled("moderate"),
+    input: z.strictObject({
+      id: entryId,
+      content: optional(content),
+      context: optional(context),
+      scope: optional(scopeName),
+      task_size: optional(taskSize),
+    }),
+    touches: ({ id, scope }) => touchingEntries(database, [id], scope),
+    run: (input, call) =>
+      changeKnowledge(database, async (db) => {
+        const entry = await reachEntry(db, call, input.id);
+        const scope = input.scope === undefined ? entry.scope : await requireScope(db, input.scope);
+        await saveEntry(db, {
+          ...entry,
+          scope,
+          content: input.content ?? entry.content,
+          context: input.context ?? entry.context,
+          taskSize: input.task_size ?? entry.taskSize,
+          updatedAt: new Date().toISOString(),
+        });
+        return { id: entry.id, scope: scope.name };
+      }),
+  });
+}
+
+function deleteKnowledge(database: Database): BuiltInTool {
+  return defineTool({
+    name: "delete_knowledge",
+    description: "Delete an entry for good. Entries that it suppressed come back.",
+    labels: labelled("destructive"),
+    input: z.strictObject({ id: entryId }),
+    touches: ({ id }) => touchingEntries(database, [id]),
+    run: ({ id }, call) =>
+      changeKnowledge(database, async (db) => {
+        const { seq } = await reachEntry(db, call, id);
+        await db.tables.deleteFrom("knowledge_entries").where("seq", "=", seq).execute();
+        return { id };
+      }),
+  });
+}
+
+function resolveCollision(database: Database): BuiltInTool {
+  return defineTool({
+    name: "resolve_knowledge_collision",
+    description: "Settle a contradiction: keep one entry and hide the others from every search. Nothing is deleted.",
+    labels: labelled("moderate"),
+    input: z.strictObject({ active_id: entryId, suppressed_ids: z.array(entryId).min(1).max(100) }),
+    touches: ({ active_id, suppressed_ids }) => touchingEntries(database, [active_id, ...suppressed_ids]),
+    run: ({ active_id, suppressed_ids }, call) =>
+      changeKnowledge(database, async (db) => {
+        const winner = await reachEntry(db, call, active_id);
+        const loserIds = [...new Set(suppressed_ids)];
+        const at = new Date().toISOString();
+        for (const id of loserIds) {
+          await suppress(db, { winner, loser: await reachEntry(db, call, id), at, agent: call.party.agent });
+        }
+        return { active_id, suppressed_ids: loserIds };
+      }),
+  });
+}
+
+export function entryTools(database: Database, crossNamespace: boolean): BuiltInTool[] {
+  return [
+    writeKnowledge(database, crossNamespace),
+    updateKnowledge(database),
+    deleteKnowledge(database),
+    resolveCollision(database),
+  ];
+}

@@ -1,0 +1,125 @@
+import { createHash } from "node:crypto";
+import { SimilarityIndex } from "../text/similar.js";
+import { encode } from "../text/stored.js";
+import { TextIndex } from "../text/text-index.js";
+import { wordsOf } from "../text/words.js";
+import type { Payload } from "./payloads.js";
+import { type Shelf, tierOf } from "./shelves.js";
+import type { Memory } from "./tables.js";
+
+export const itemTerms = new TextIndex("memory_terms");
+export const decisionSketches = new SimilarityIndex("memory_sketches");
+
+export interface Item {
+  readonly id: string;
+  readonly shelf: Shelf;
+  readonly payload: Payload;
+  readonly createdAt: string;
+  readonly updatedAt: string;
+}
+
+export interface ItemRef {
+  readonly seq: number;
+  readonly id: string;
+}
+
+/** The heading, and then the rest of the text that a keyword can match. */
+function textsOf({ label, fields }: Payload): [string, ...string[]] {
+  switch (label) {
+    case "Session":
+      return [
+        fields.objective,
+        ...fields.actions_taken,
+        ...fields.decisions_made,
+        ...fields.open_items,
+        ...fields.next_actions,
+      ];
+    case "Decision":
+      return [fields.title, fields.rationale, fields.owner];
+    case "Pattern":
+      return [fields.trigger, ...fields.repeatable_steps, ...fields.exclusions];
+    case "Context":
+      return [fields.topic, fields.content];
+    case "EntityFact":
+      return [fields.entity_name, fields.fact];
+  }
+}
+
+function normalised(text: string): string {
+  return text.normalize("NFKC").toLowerCase().trim().replace(/\s+/g, " ");
+}
+
+/** What makes two items of one project the same. Sessions and context notes never are. */
+function identityOf({ label, fields }: Payload): unknown[] | undefined {
+  if (label === "Decision") return [normalised(fields.title), normalised(fields.rationale)];
+  if (label === "Pattern") return [fields.trigger, fields.repeatable_steps, fields.exclusions];
+  return label === "EntityFact" ? [fields.entity_name, fields.scope] : undefined;
+}
+
+function fingerprintOf(project: string, payload: Payload): string | null {
+  const identity = identityOf(payload);
+  if (!identity) return null;
+  return createHash("sha256")
+    .update(encode([project, payload.label, identity]))
+    .digest("base64url");
+}
+
+export function wordSetOf({ title, rationale }: Payload<"Decision">["fields"]): Set<string> {
+  return new Set(wordsOf(`${title}\n${rationale}`));
+}
+
+/** The project's current items that are the same as this one, on any of its shelves. */
+export function findSame(db: Memory, project: string, payload: Payload): Promise<(ItemRef & { shelf: number })[]> {
+  return db.tables
+    .selectFrom("memory_items")
+    .select(["seq", "id", "shelf"])
+    .where("fingerprint", "=", fingerprintOf(project, payload))
+    .orderBy("seq")
+    .execute();
+}
+
+async function index(db: Memory, seq: number, shelf: Shelf, payload: Payload): Promise<void> {
+  const [heading, ...rest] = textsOf(payload);
+  await itemTerms.add(db, { id: seq, shelf: tierOf(shelf), heading, body: rest.join("\n") });
+  if (payload.label === "Decision") await decisionSketches.add(db, seq, shelf.id, wordSetOf(payload.fields));
+}
+
+export async function insertItem(db: Memory, { id, shelf, payload, createdAt, updatedAt }: Item): Promise<ItemRef> {
+  const { seq } = await db.tables
+    .insertInto("memory_items")
+    .values({
+      id,
+      shelf: shelf.id,
+      tier: tierOf(shelf),
+      label: payload.label,
+      fingerprint: fingerprintOf(shelf.project, payload),
+      created_at: createdAt,
+      updated_at: updatedAt,
+      fields: encode(payload.fields),
+    })
+    .returning("seq")
+    .executeTakeFirstOrThrow();
+  await index(db, seq, shelf, payload);
+  return { seq, id };
+}
+
+export async function updateEntity(db: Memory, { seq }: ItemRef, shelf: Shelf, payload: Payload): Promise<void> {
+  await db.tables
+    .updateTable("memory_items")
+    .set({ shelf: shelf.id, tier: tierOf(shelf), updated_at: new Date().toISOString(), fields: encode(payload.fields) })
+    .where("seq", "=", seq)
+    .execute();
+  await itemTerms.remove(db, seq);
+  await index(db, seq, shelf, payload);
+}
+
+/** The decision stays in the store and in exports, but nothing finds it or is compared with it again. */
+export async function supersede(db: Memory, { seq }: ItemRef, successorId: string): Promise<void> {
+  await db.tables
+    .updateTable("memory_items")
+    .set({ superseded_by: successorId, fingerprint: null })
+    .where("seq", "=", seq)
+    .execute();
+  await itemTerms.remove(db, seq);
+  await decisionSketches.remove(db, seq);
+}

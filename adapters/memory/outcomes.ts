@@ -1,0 +1,30 @@
+type DedupOutcome = "new" | "duplicate_skip" | "supersede" | "manual_review";
+
+/** What every save answers. */
+export type SaveResult = {
+  readonly status: "saved" | "blocked_scope" | "failed";
+  readonly artifact_id: string | null;
+  readonly dedup_outcome: DedupOutcome | null;
+  readonly message: string;
+  readonly next_step: string | null;
+};
+
+export function saved(id: string, message: string, outcome: DedupOutcome | null = null): SaveResult {
+  return { status: "saved", artifact_id: id, dedup_outcome: outcome, message, next_step: null };
+}
+
+/** Thrown, so that the transaction is undone. The agent gets it as an ordinary result. */
+export class NotSaved extends Error {
+  override name = "NotSaved";
+  readonly result: SaveResult;
+
+  constructor(
+    status: "blocked_scope" | "failed",
+    message: string,
+    nextStep: string,
+    outcome: DedupOutcome | null = null,
+  ) {
+    super(message);
+    this.result = { status, artifact_id: null, dedup_outcome: outcome, message, next_step: nextStep };
+  }
+}

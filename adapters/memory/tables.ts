@@ -1,0 +1,41 @@
+import type { Generated } from "kysely";
+import type { JsonObject } from "../../policies/json.js";
+import type { Database } from "../store/database.js";
+import { type Connection, type Encoded, transact } from "../text/stored.js";
+import type { Label, MemoryScope, RelationType } from "./payloads.js";
+
+export interface MemoryTables {
+  /** What one project keeps at one scope. A project, or a focus area, exists when its shelf does. */
+  memory_shelves: { id: Generated<number>; project: string; scope: MemoryScope; focus: string };
+  memory_items: {
+    seq: Generated<number>;
+    id: string;
+    shelf: number;
+    /** Where it is read from: its shelf, or the tier that all global shelves share. */
+    tier: number;
+    label: Label;
+    /** Equal for items that are the same decision, pattern or entity. */
+    fingerprint: string | null;
+    superseded_by: string | null;
+    created_at: string;
+    updated_at: string;
+    fields: Encoded<JsonObject>;
+  };
+  memory_relations: {
+    seq: Generated<number>;
+    source: number;
+    target: number;
+    type: RelationType;
+    properties: Encoded<JsonObject>;
+  };
+}
+
+export type Memory = Connection<MemoryTables>;
+
+export function changeProject<Result>(
+  database: Database,
+  project: string,
+  work: (db: Memory) => Promise<Result>,
+): Promise<Result> {
+  return transact(database, `memory:${project}`, work);
+}

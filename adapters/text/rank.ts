@@ -1,0 +1,67 @@
+import type { Document } from "./text-index.js";
+
+/** A document, reduced to how often each field has the terms that were asked for. */
+export interface Candidate {
+  readonly id: number;
+  readonly shelf: number;
+  readonly heading: ReadonlyMap<string, number>;
+  readonly body: ReadonlyMap<string, number>;
+}
+
+export interface Ranking {
+  readonly queries: readonly (readonly string[])[];
+  readonly shelves: readonly number[];
+  readonly bodyWeight: number;
+  /** The documents that say how rare a term is. Text that the caller cannot read has no say. */
+  readonly sample: readonly Candidate[];
+}
+
+const REPEAT_BONUS = 0.1;
+
+function countTerms(field: string, wanted: ReadonlySet<string>): Map<string, number> {
+  const counts = new Map<string, number>();
+  for (const term of field.split(" ")) {
+    if (wanted.has(term)) counts.set(term, (counts.get(term) ?? 0) + 1);
+  }
+  return counts;
+}
+
+export function toCandidate({ id, shelf, heading, body }: Document, wanted: ReadonlySet<string>): Candidate {
+  return { id, shelf, heading: countTerms(heading, wanted), body: countTerms(body, wanted) };
+}
+
+function presence(count: number | undefined): number {
+  return count === undefined ? 0 : 1 + REPEAT_BONUS * (count - 1);
+}
+
+/** Grows slowly, so that among a handful of documents two common terms still outweigh a rare one. */
+function rarity(term: string, sample: readonly Candidate[]): number {
+  const holders = sample.filter(({ heading, body }) => heading.has(term) || body.has(term)).length;
+  return 1 + Math.log((sample.length + 1) / (holders + 1)) / 3;
+}
+
+/** Scores the share of a query that a document covers, which lets short and long queries be compared. */
+function scorerFor(query: readonly string[], { sample, bodyWeight }: Ranking): (candidate: Candidate) => number {
+  const weighted = query.map((term) => ({ term, weight: rarity(term, sample) }));
+  const total = weighted.reduce((sum, { weight }) => sum + weight, 0);
+  return ({ heading, body }) => {
+    let score = 0;
+    for (const { term, weight } of weighted) {
+      score += weight * (presence(heading.get(term)) + bodyWeight * presence(body.get(term)));
+    }
+    return score / total;
+  };
+}
+
+export function rank(candidates: readonly Candidate[], ranking: Ranking): number[] {
+  const scorers = ranking.queries.map((query) => scorerFor(query, ranking));
+  const places = new Map(ranking.shelves.map((shelf, place) => [shelf, place]));
+  return candidates
+    .map((candidate) => ({
+      id: candidate.id,
+      place: places.get(candidate.shelf) ?? 0,
+      score: Math.max(...scorers.map((score) => score(candidate))),
+    }))
+    .sort((a, b) => b.score - a.score || a.place - b.place || b.id - a.id)
+    .map(({ id }) => id);
+}
