@@ -12,4 +12,6 @@ export interface Database {
    * processes. SQLite has one writer for everything, so `work` must wait for nothing but its own queries.
    */
   transaction<Tables, Result>(lock: string, work: (tables: Kysely<Tables>) => Promise<Result>): Promise<Result>;
+  /** Runs reads that all see the store as it was at the first of them, and holds up no writer. */
+  snapshot<Tables, Result>(work: (tables: Kysely<Tables>) => Promise<Result>): Promise<Result>;
 }

@@ -73,5 +73,6 @@ export function databaseOver(engine: Engine, durability: Durability): Database {
     dialect,
     tables: <Tables>() => tables as Kysely<Tables>,
     transaction: (lock, work) => engine.transaction(lock, durability, (run) => work(kyselyOver(dialect, run))),
+    snapshot: (work) => engine.snapshot((run) => work(kyselyOver(dialect, run))),
   };
 }
