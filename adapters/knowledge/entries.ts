@@ -1,7 +1,7 @@
 import { randomInt } from "node:crypto";
 import type { Selectable } from "kysely";
 import { SimilarityIndex } from "../text/similar.js";
-import { decode, encode, integers } from "../text/stored.js";
+import { integers } from "../text/stored.js";
 import { termsOf } from "../text/terms.js";
 import { TextIndex } from "../text/text-index.js";
 import { KnowledgeError } from "./errors.js";
@@ -38,27 +38,29 @@ export function wordSetOf(content: string): Set<string> {
   return new Set(termsOf(content));
 }
 
-type Which = { readonly ids: readonly string[] } | { readonly seqs: readonly number[] };
+type Which =
+  | { readonly ids: readonly string[] }
+  | { readonly seqs: readonly number[] }
+  | { readonly after: number; readonly limit: number };
 
 /** Oldest first. */
 export async function findEntries(db: Knowledge, which: Which): Promise<StoredEntry[]> {
-  const all = db.tables
+  let query = db.tables
     .selectFrom("knowledge_entries as entry")
     .innerJoin("knowledge_scopes as scope", "scope.id", "entry.scope_id")
     .innerJoin("knowledge_namespaces as namespace", "namespace.id", "scope.namespace_id")
     .selectAll("entry")
     .select(["scope.name as scope", "namespace.name as namespace"])
     .orderBy("entry.seq");
-  const query =
-    "ids" in which
-      ? all.where("entry.id", "in", which.ids)
-      : all.where("entry.seq", "in", integers(db.dialect, which.seqs));
+  if ("ids" in which) query = query.where("entry.id", "in", which.ids);
+  else if ("seqs" in which) query = query.where("entry.seq", "in", integers(db.dialect, which.seqs));
+  else query = query.where("entry.seq", ">", which.after).limit(which.limit);
   return (await query.execute()).map((row) => ({
     seq: row.seq,
     id: row.id,
     scope: { id: row.scope_id, name: `${row.namespace}:${row.scope}` },
-    content: decode(row.content),
-    context: decode(row.context),
+    content: row.content,
+    context: row.context,
     taskSize: row.task_size ?? undefined,
     createdAt: row.created_at,
     updatedAt: row.updated_at,
@@ -88,8 +90,8 @@ function rowOf(entry: Entry): Omit<Selectable<KnowledgeTables["knowledge_entries
     task_size: entry.taskSize ?? null,
     created_at: entry.createdAt,
     updated_at: entry.updatedAt,
-    context: encode(entry.context),
-    content: encode(entry.content),
+    context: entry.context,
+    content: entry.content,
   };
 }
 

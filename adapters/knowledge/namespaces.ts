@@ -1,4 +1,3 @@
-import { decode, encode } from "../text/stored.js";
 import { KnowledgeError } from "./errors.js";
 import { DEFAULT } from "./names.js";
 import type { Knowledge } from "./tables.js";
@@ -10,10 +9,9 @@ export interface Namespace {
 }
 
 /** In the order of their creation, so `global` is first. */
-export async function listNamespaces(db: Knowledge, only?: string): Promise<Namespace[]> {
+export function listNamespaces(db: Knowledge, only?: string): Promise<Namespace[]> {
   const all = db.tables.selectFrom("knowledge_namespaces").selectAll().orderBy("id");
-  const rows = await (only === undefined ? all : all.where("name", "=", only)).execute();
-  return rows.map((row) => ({ ...row, description: decode(row.description) }));
+  return (only === undefined ? all : all.where("name", "=", only)).execute();
 }
 
 export async function requireNamespace(db: Knowledge, name: string): Promise<Namespace> {
@@ -38,19 +36,15 @@ export async function insertNamespace(
 ): Promise<void> {
   const { id } = await db.tables
     .insertInto("knowledge_namespaces")
-    .values({ name, description: encode(description) })
+    .values({ name, description })
     .returning("id")
     .executeTakeFirstOrThrow();
   await db.tables
     .insertInto("knowledge_scopes")
-    .values({ namespace_id: id, name: DEFAULT, description: encode(scopeDescription) })
+    .values({ namespace_id: id, name: DEFAULT, description: scopeDescription })
     .execute();
 }
 
 export async function saveNamespace(db: Knowledge, { id, name, description }: Namespace): Promise<void> {
-  await db.tables
-    .updateTable("knowledge_namespaces")
-    .set({ name, description: encode(description) })
-    .where("id", "=", id)
-    .execute();
+  await db.tables.updateTable("knowledge_namespaces").set({ name, description }).where("id", "=", id).execute();
 }

@@ -1,4 +1,3 @@
-import { decode, encode } from "../text/stored.js";
 import { KnowledgeError } from "./errors.js";
 import { bareNameOf, namespaceOf } from "./names.js";
 import { requireNamespace } from "./namespaces.js";
@@ -27,7 +26,7 @@ export async function listScopes(db: Knowledge, namespace?: string, bareName?: s
   return rows.map((row) => ({
     id: row.id,
     name: `${row.namespace}:${row.name}`,
-    description: decode(row.description),
+    description: row.description,
   }));
 }
 
@@ -50,7 +49,7 @@ export async function insertScope(db: Knowledge, name: string, description: stri
   const namespace = await requireNamespace(db, namespaceOf(name));
   const { id } = await db.tables
     .insertInto("knowledge_scopes")
-    .values({ namespace_id: namespace.id, name: bareNameOf(name), description: encode(description) })
+    .values({ namespace_id: namespace.id, name: bareNameOf(name), description })
     .returning("id")
     .executeTakeFirstOrThrow();
   return { id, name, description };
@@ -59,7 +58,7 @@ export async function insertScope(db: Knowledge, name: string, description: stri
 export async function saveScope(db: Knowledge, { id, name, description }: KnowledgeScope): Promise<void> {
   await db.tables
     .updateTable("knowledge_scopes")
-    .set({ name: bareNameOf(name), description: encode(description) })
+    .set({ name: bareNameOf(name), description })
     .where("id", "=", id)
     .execute();
 }

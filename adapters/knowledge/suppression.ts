@@ -1,4 +1,4 @@
-import { encode, integers } from "../text/stored.js";
+import { integers } from "../text/stored.js";
 import type { StoredEntry } from "./entries.js";
 import { KnowledgeError } from "./errors.js";
 import type { Knowledge } from "./tables.js";
@@ -34,7 +34,7 @@ export async function suppress(db: Knowledge, { winner, loser, at, agent }: Supp
   }
   await db.tables
     .insertInto("knowledge_suppressions")
-    .values({ winner: winner.seq, loser: loser.seq, at, agent: encode(agent) })
+    .values({ winner: winner.seq, loser: loser.seq, at, agent })
     .onConflict((conflict) => conflict.columns(["loser", "winner"]).doNothing())
     .execute();
 }

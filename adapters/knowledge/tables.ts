@@ -1,10 +1,10 @@
 import type { Generated } from "kysely";
 import type { Database } from "../store/database.js";
-import { type Connection, type Encoded, transact } from "../text/stored.js";
+import { type Connection, transact } from "../text/stored.js";
 
 export interface KnowledgeTables {
-  knowledge_namespaces: { id: Generated<number>; name: string; description: Encoded<string> };
-  knowledge_scopes: { id: Generated<number>; namespace_id: number; name: string; description: Encoded<string> };
+  knowledge_namespaces: { id: Generated<number>; name: string; description: string };
+  knowledge_scopes: { id: Generated<number>; namespace_id: number; name: string; description: string };
   /** Only the parents that were chosen. A scope inherits its namespace's `default` without a row. */
   knowledge_parents: { seq: Generated<number>; scope_id: number; parent_id: number };
   knowledge_entries: {
@@ -14,10 +14,10 @@ export interface KnowledgeTables {
     task_size: TaskSize | null;
     created_at: string;
     updated_at: string;
-    context: Encoded<string>;
-    content: Encoded<string>;
+    context: string;
+    content: string;
   };
-  knowledge_suppressions: { seq: Generated<number>; loser: number; winner: number; at: string; agent: Encoded<string> };
+  knowledge_suppressions: { seq: Generated<number>; loser: number; winner: number; at: string; agent: string };
 }
 
 export const TASK_SIZES = ["XS", "S", "M", "L", "XL"] as const;

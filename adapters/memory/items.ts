@@ -103,10 +103,15 @@ export async function insertItem(db: Memory, { id, shelf, payload, createdAt, up
   return { seq, id };
 }
 
-export async function updateEntity(db: Memory, { seq }: ItemRef, shelf: Shelf, payload: Payload): Promise<void> {
+export async function updateEntity(
+  db: Memory,
+  { seq }: ItemRef,
+  change: Pick<Item, "shelf" | "payload" | "updatedAt">,
+): Promise<void> {
+  const { shelf, payload, updatedAt } = change;
   await db.tables
     .updateTable("memory_items")
-    .set({ shelf: shelf.id, tier: tierOf(shelf), updated_at: new Date().toISOString(), fields: encode(payload.fields) })
+    .set({ shelf: shelf.id, tier: tierOf(shelf), updated_at: updatedAt, fields: encode(payload.fields) })
     .where("seq", "=", seq)
     .execute();
   await itemTerms.remove(db, seq);

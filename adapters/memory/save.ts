@@ -84,7 +84,7 @@ export async function saveEntity(
   relations: readonly Relation[],
 ): Promise<SaveResult> {
   const [existing] = await findSame(db, shelf.project, payload);
-  if (existing) await updateEntity(db, existing, shelf, payload);
+  if (existing) await updateEntity(db, existing, { shelf, payload, updatedAt: new Date().toISOString() });
   const entity = existing ?? (await insertNew(db, shelf, payload));
 
   const unknown = new Set<string>();

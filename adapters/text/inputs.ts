@@ -16,3 +16,6 @@ export function optional<Value>(schema: z.ZodType<Value>): z.ZodOptional<z.ZodTy
     .transform((given) => given ?? undefined)
     .optional();
 }
+
+/** A time in the one form that is stored, which sorts as text. */
+export const timestamp = z.iso.datetime({ offset: true }).transform((given) => new Date(given).toISOString());

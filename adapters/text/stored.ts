@@ -7,7 +7,7 @@ export interface Connection<Tables = unknown> {
   readonly tables: Kysely<Tables>;
 }
 
-/** A value as JSON text, whose escapes carry the NULs and lone surrogates that neither database keeps. */
+/** A value as JSON text. */
 export type Encoded<Value> = string & { readonly encodes: Value };
 
 export function encode<Value>(value: Value): Encoded<Value> {

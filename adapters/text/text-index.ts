@@ -107,11 +107,10 @@ export class TextIndex {
   }
 
   #findInSqlite(text: string, { where, beforeId, size }: Page): RawBuilder<Document> {
-    // FTS5 skips to a bound only if it is an integer, and the driver binds every number as a float.
     return sql`
       select rowid as id, cast(substr(shelf, 2) as integer) as shelf, heading, body
       from ${this.#table}(${text}) as found
-      where rowid < cast(${beforeId} as integer) and ${where(sql.ref("found.rowid"))}
+      where rowid < ${beforeId} and ${where(sql.ref("found.rowid"))}
       order by rowid desc limit ${size}`;
   }
 

@@ -1,0 +1,101 @@
+import { ScopegateError } from "../../policies/errors.js";
+import { GLOBAL_DESCRIPTION } from "../store/migrations/003-knowledge.js";
+import { findEntries, insertEntry, saveEntry, type StoredEntry } from "./entries.js";
+import { addParent, chosenParents, isImplied } from "./inheritance.js";
+import { GLOBAL, GLOBAL_DEFAULT, namespaceOf } from "./names.js";
+import { insertNamespace, listNamespaces, type Namespace, saveNamespace } from "./namespaces.js";
+import type { KnowledgeRecord } from "./records.js";
+import { findScope, insertScope, type KnowledgeScope, saveScope } from "./scopes.js";
+import { suppress } from "./suppression.js";
+import type { Knowledge } from "./tables.js";
+
+type RecordOf<Type> = Extract<KnowledgeRecord, { type: Type }>;
+
+function declared<Found>(found: Found | undefined, what: string): Found {
+  if (found === undefined) throw new ScopegateError(`no earlier line declares ${what}`);
+  return found;
+}
+
+async function declaredScope(db: Knowledge, name: string): Promise<KnowledgeScope> {
+  return declared(await findScope(db, name), `scope ${name}`);
+}
+
+async function declaredEntry(db: Knowledge, id: string): Promise<StoredEntry> {
+  return declared((await findEntries(db, { ids: [id] }))[0], `entry ${id}`);
+}
+
+/** Every store starts with `global`. Descriptions that nobody has changed give way to the imported ones. */
+async function describeGlobal(db: Knowledge, namespace: Namespace, record: RecordOf<"namespace">): Promise<boolean> {
+  const scope = await declaredScope(db, GLOBAL_DEFAULT);
+  const givesWay = (stored: string, imported: string): boolean => stored === GLOBAL_DESCRIPTION && stored !== imported;
+  const forNamespace = givesWay(namespace.description, record.description);
+  const forScope = givesWay(scope.description, record.default_description);
+  if (forNamespace) await saveNamespace(db, { ...namespace, description: record.description });
+  if (forScope) await saveScope(db, { ...scope, description: record.default_description });
+  return forNamespace || forScope;
+}
+
+async function importNamespace(db: Knowledge, record: RecordOf<"namespace">): Promise<boolean> {
+  const [stored] = await listNamespaces(db, record.name);
+  if (stored) return stored.name === GLOBAL && describeGlobal(db, stored, record);
+  await insertNamespace(db, record, record.default_description);
+  return true;
+}
+
+async function importScope(db: Knowledge, { scope, description }: RecordOf<"scope">): Promise<boolean> {
+  if (await findScope(db, scope)) return false;
+  declared((await listNamespaces(db, namespaceOf(scope)))[0], `namespace ${namespaceOf(scope)}`);
+  await insertScope(db, scope, description);
+  return true;
+}
+
+async function importParent(db: Knowledge, record: RecordOf<"parent">): Promise<boolean> {
+  const scope = await declaredScope(db, record.scope);
+  const parent = await declaredScope(db, record.parent);
+  const linked = (await chosenParents(db, scope)).get(scope.id)?.some(({ id }) => id === parent.id);
+  if (linked || isImplied(scope.name, parent.name)) return false;
+  await addParent(db, scope, parent);
+  return true;
+}
+
+/** The later version of an entry wins. Two versions from the same moment are a clash. */
+async function importEntry(db: Knowledge, record: RecordOf<"entry">): Promise<boolean> {
+  const { id, content, context, task_size: taskSize, created_at: createdAt, updated_at: updatedAt } = record;
+  const entry = { id, scope: await declaredScope(db, record.scope), content, context, taskSize, createdAt, updatedAt };
+  if (await insertEntry(db, entry)) return true;
+  const stored = await declaredEntry(db, id);
+  if (stored.updatedAt === updatedAt && (stored.content !== content || stored.context !== context)) {
+    throw new ScopegateError(`the store has a different entry with the id ${id}`);
+  }
+  if (stored.updatedAt >= updatedAt) return false;
+  await saveEntry(db, { ...entry, seq: stored.seq });
+  return true;
+}
+
+async function importSuppression(db: Knowledge, record: RecordOf<"suppression">): Promise<boolean> {
+  const winner = await declaredEntry(db, record.active_id);
+  const loser = await declaredEntry(db, record.suppressed_id);
+  const known = await db.tables
+    .selectFrom("knowledge_suppressions")
+    .select("seq")
+    .where((where) => where.and({ winner: winner.seq, loser: loser.seq }))
+    .executeTakeFirst();
+  if (!known) await suppress(db, { winner, loser, at: record.at, agent: record.agent });
+  return !known;
+}
+
+/** Resolves to false if the store already had what the record says, or a later version of it. */
+export function importKnowledge(db: Knowledge, record: KnowledgeRecord): Promise<boolean> {
+  switch (record.type) {
+    case "namespace":
+      return importNamespace(db, record);
+    case "scope":
+      return importScope(db, record);
+    case "parent":
+      return importParent(db, record);
+    case "entry":
+      return importEntry(db, record);
+    case "suppression":
+      return importSuppression(db, record);
+  }
+}

@@ -1,0 +1,35 @@
+import * as z from "zod";
+import { timestamp } from "../text/inputs.js";
+import { content, context, description, entryId, namespaceName, scopeName, taskSize } from "./names.js";
+
+/** The lines of an export that hold knowledge. A line refers only to earlier ones. */
+export const knowledgeRecord = z.discriminatedUnion("type", [
+  z.strictObject({
+    type: z.literal("namespace"),
+    name: namespaceName,
+    description,
+    // It starts as the namespace's description and a suffix, so it can be longer than any that a tool takes.
+    default_description: z.string().max(10_000),
+  }),
+  z.strictObject({ type: z.literal("scope"), scope: scopeName, description }),
+  z.strictObject({ type: z.literal("parent"), scope: scopeName, parent: scopeName }),
+  z.strictObject({
+    type: z.literal("entry"),
+    id: entryId.regex(/[A-Z]/, "an id needs a letter, or results keyed by it lose their order"),
+    scope: scopeName,
+    content,
+    context,
+    task_size: taskSize.optional(),
+    created_at: timestamp,
+    updated_at: timestamp,
+  }),
+  z.strictObject({
+    type: z.literal("suppression"),
+    active_id: entryId,
+    suppressed_id: entryId,
+    at: timestamp,
+    agent: z.string(),
+  }),
+]);
+
+export type KnowledgeRecord = z.output<typeof knowledgeRecord>;

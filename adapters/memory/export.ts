@@ -1,0 +1,64 @@
+import { inBatches } from "../text/batches.js";
+import { decode } from "../text/stored.js";
+import type { Payload } from "./payloads.js";
+import type { MemoryRecord } from "./records.js";
+import type { Memory } from "./tables.js";
+
+async function* places(db: Memory): AsyncGenerator<MemoryRecord> {
+  const shelves = db.tables
+    .selectFrom("memory_shelves")
+    .select(["id as seq", "project", "scope", "focus"])
+    .orderBy("id");
+  const rows = inBatches((after, limit) => shelves.where("id", ">", after).limit(limit).execute());
+  for await (const { project, scope, focus } of rows) {
+    if (scope === "project") yield { type: "project", project };
+    if (scope === "focus") yield { type: "focus", project, focus };
+  }
+}
+
+async function* items(db: Memory): AsyncGenerator<MemoryRecord> {
+  const all = db.tables
+    .selectFrom("memory_items as item")
+    .innerJoin("memory_shelves as shelf", "shelf.id", "item.shelf")
+    .selectAll("item")
+    .select(["shelf.project", "shelf.focus"])
+    .orderBy("item.seq");
+  for await (const row of inBatches((after, limit) => all.where("item.seq", ">", after).limit(limit).execute())) {
+    yield {
+      type: "item",
+      id: row.id,
+      project: row.project,
+      focus: row.focus || undefined,
+      label: row.label,
+      fields: decode(row.fields) as Payload["fields"],
+      created_at: row.created_at,
+      updated_at: row.updated_at === row.created_at ? undefined : row.updated_at,
+      superseded_by: row.superseded_by ?? undefined,
+    };
+  }
+}
+
+async function* relations(db: Memory): AsyncGenerator<MemoryRecord> {
+  const all = db.tables
+    .selectFrom("memory_relations as relation")
+    .innerJoin("memory_items as source", "source.seq", "relation.source")
+    .innerJoin("memory_items as target", "target.seq", "relation.target")
+    .select([
+      "relation.seq",
+      "relation.type",
+      "relation.properties",
+      "source.id as source_id",
+      "target.id as entity_id",
+    ])
+    .orderBy("relation.seq");
+  const rows = inBatches((after, limit) => all.where("relation.seq", ">", after).limit(limit).execute());
+  for await (const { source_id, entity_id, type, properties } of rows) {
+    yield { type: "relation", source_id, entity_id, relationship_type: type, properties: decode(properties) };
+  }
+}
+
+export async function* exportMemory(db: Memory): AsyncGenerator<MemoryRecord> {
+  yield* places(db);
+  yield* items(db);
+  yield* relations(db);
+}

@@ -1,0 +1,118 @@
+import { ScopegateError } from "../../policies/errors.js";
+import { encode } from "../text/stored.js";
+import { findSame, insertItem, type Item, supersede, updateEntity } from "./items.js";
+import { type Label, memoryScopeOf, type Payload } from "./payloads.js";
+import type { MemoryRecord } from "./records.js";
+import { findEntity } from "./relations.js";
+import { ensureShelf, findShelf, type Place, placeOf, type Shelf } from "./shelves.js";
+import type { Memory } from "./tables.js";
+
+type RecordOf<Type> = Extract<MemoryRecord, { type: Type }>;
+
+interface StoredItem {
+  readonly seq: number;
+  readonly id: string;
+  readonly project: string;
+  readonly label: Label;
+  readonly fields: string;
+  readonly updated_at: string;
+  readonly superseded_by: string | null;
+}
+
+function findItem(db: Memory, id: string): Promise<StoredItem | undefined> {
+  return db.tables
+    .selectFrom("memory_items as item")
+    .innerJoin("memory_shelves as shelf", "shelf.id", "item.shelf")
+    .select([
+      "item.seq",
+      "item.id",
+      "shelf.project",
+      "item.label",
+      "item.fields",
+      "item.updated_at",
+      "item.superseded_by",
+    ])
+    .where("item.id", "=", id)
+    .executeTakeFirst();
+}
+
+async function requireShelf(db: Memory, place: Place): Promise<Shelf> {
+  // Global items outlive their project.
+  const shelf = await (place.scope === "global" ? ensureShelf : findShelf)(db, place);
+  if (shelf) return shelf;
+  const what = place.scope === "focus" ? `focus "${place.focus}" of ` : "";
+  throw new ScopegateError(`no earlier line declares ${what}project "${place.project}"`);
+}
+
+async function importPlace(db: Memory, place: Place): Promise<boolean> {
+  if (await findShelf(db, place)) return false;
+  if (place.scope === "focus") await requireShelf(db, placeOf(place.project, "project"));
+  await ensureShelf(db, place);
+  return true;
+}
+
+/** Only entities change, and the later version of one wins. Any other difference under one id is a clash. */
+async function mergeItem(db: Memory, stored: StoredItem, item: Item): Promise<boolean> {
+  const sameKind = stored.project === item.shelf.project && stored.label === item.payload.label;
+  const edited = stored.label === "EntityFact" && stored.updated_at !== item.updatedAt;
+  if (!sameKind || (!edited && stored.fields !== encode(item.payload.fields))) {
+    throw new ScopegateError(`the store has a different item with the id ${item.id}`);
+  }
+  if (!edited || stored.updated_at > item.updatedAt) return false;
+  await updateEntity(db, stored, item);
+  return true;
+}
+
+async function itemOf(db: Memory, record: RecordOf<"item">): Promise<Item> {
+  const payload = { label: record.label, fields: record.fields } as Payload;
+  const shelf = await requireShelf(db, placeOf(record.project, memoryScopeOf(payload), record.focus));
+  const [same] = payload.label === "EntityFact" ? await findSame(db, record.project, payload) : [];
+  if (same && same.id !== record.id) {
+    throw new ScopegateError(`project "${record.project}" already has an entity of this name and scope: ${same.id}`);
+  }
+  return {
+    id: record.id,
+    shelf,
+    payload,
+    createdAt: record.created_at,
+    updatedAt: record.updated_at ?? record.created_at,
+  };
+}
+
+async function importItem(db: Memory, record: RecordOf<"item">): Promise<boolean> {
+  const item = await itemOf(db, record);
+  const stored = await findItem(db, item.id);
+  const changed = !stored || (await mergeItem(db, stored, item));
+  const row = stored ?? (await insertItem(db, item));
+  if (record.superseded_by === undefined || stored?.superseded_by) return changed;
+  await supersede(db, row, record.superseded_by);
+  return true;
+}
+
+async function importRelation(db: Memory, record: RecordOf<"relation">): Promise<boolean> {
+  const source = await findItem(db, record.source_id);
+  if (source?.label !== "EntityFact") throw new ScopegateError(`no earlier line declares entity ${record.source_id}`);
+  const target = await findEntity(db, source.project, record.entity_id);
+  if (target === undefined) throw new ScopegateError(`project "${source.project}" has no entity ${record.entity_id}`);
+  const added = await db.tables
+    .insertInto("memory_relations")
+    .values({ source: source.seq, target, type: record.relationship_type, properties: encode(record.properties) })
+    .onConflict((conflict) => conflict.columns(["source", "target", "type"]).doNothing())
+    .returning("seq")
+    .execute();
+  return added.length > 0;
+}
+
+/** Resolves to false if the store already had what the record says. */
+export function importMemory(db: Memory, record: MemoryRecord): Promise<boolean> {
+  switch (record.type) {
+    case "project":
+      return importPlace(db, placeOf(record.project, "project"));
+    case "focus":
+      return importPlace(db, placeOf(record.project, "focus", record.focus));
+    case "item":
+      return importItem(db, record);
+    case "relation":
+      return importRelation(db, record);
+  }
+}
