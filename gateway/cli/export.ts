@@ -1,0 +1,44 @@
+import { createWriteStream } from "node:fs";
+import { realpath, rename, rm, stat } from "node:fs/promises";
+import { pipeline } from "node:stream/promises";
+import type { Command } from "commander";
+import { messageOf, ScopegateError } from "../../policies/errors.js";
+import { exportAll } from "../transfer/export.js";
+import { withStore } from "./support/workspace.js";
+
+async function writeToStdout(lines: AsyncIterable<string>): Promise<void> {
+  try {
+    await pipeline(lines, process.stdout, { end: false });
+  } catch (error) {
+    // A reader such as `head` may leave early.
+    if ((error as NodeJS.ErrnoException).code !== "EPIPE") throw error;
+  }
+}
+
+/** An earlier backup of the same name is replaced only by a complete one. */
+async function writeToFile(file: string, lines: AsyncIterable<string>): Promise<void> {
+  const existing = await stat(file).catch(() => undefined);
+  if (existing && !existing.isFile()) return pipeline(lines, createWriteStream(file));
+  const target = existing ? await realpath(file) : file;
+  const partial = `${target}.${process.pid}.partial`;
+  try {
+    await pipeline(lines, createWriteStream(partial, { mode: 0o600, flush: true }));
+    await rename(partial, target);
+  } finally {
+    await rm(partial, { force: true });
+  }
+}
+
+export function define(command: Command): void {
+  command
+    .argument("[file]", "where to write; - is standard output", "-")
+    .option("--json", "changes nothing: an export is always JSON Lines")
+    .action((file: string) =>
+      withStore(command, async ({ database }) => {
+        if (file === "-") return exportAll(database, writeToStdout);
+        return exportAll(database, (lines) => writeToFile(file, lines)).catch((error: unknown) => {
+          throw new ScopegateError(`Could not export to ${file}: ${messageOf(error)}`, { cause: error });
+        });
+      }),
+    );
+}

@@ -1,0 +1,24 @@
+import { exportKnowledge } from "../../adapters/knowledge/export.js";
+import { exportMemory } from "../../adapters/memory/export.js";
+import type { Memory } from "../../adapters/memory/tables.js";
+import type { KnowledgeTables } from "../../adapters/knowledge/tables.js";
+import type { Database } from "../../adapters/store/database.js";
+import type { Connection } from "../../adapters/text/stored.js";
+import { printable } from "../printable.js";
+import { END, HEADER } from "./format.js";
+
+function lineOf(record: object): string {
+  return `${printable(JSON.stringify(record))}\n`;
+}
+
+async function* linesIn(db: Connection<KnowledgeTables>): AsyncGenerator<string> {
+  yield lineOf(HEADER);
+  for await (const record of exportMemory(db as unknown as Memory)) yield lineOf(record);
+  for await (const record of exportKnowledge(db)) yield lineOf(record);
+  yield lineOf(END);
+}
+
+/** Gives `write` the lines of an export, all from one moment however long it takes. */
+export function exportAll(database: Database, write: (lines: AsyncIterable<string>) => Promise<void>): Promise<void> {
+  return database.snapshot<KnowledgeTables, void>((tables) => write(linesIn({ dialect: database.dialect, tables })));
+}

@@ -1,0 +1,48 @@
+import { TextDecoder } from "node:util";
+import { ScopegateError } from "../../policies/errors.js";
+
+const LINE_FEED = 0x0a;
+const LONGEST_LINE = 16 * 1024 * 1024;
+
+/** Windows PowerShell writes redirected output as UTF-16. JSON starts with ASCII, so a zero byte shows it too. */
+function encodingOf([first, second]: Uint8Array): string {
+  if (first === 0xff || second === 0) return "utf-16le";
+  return first === 0xfe || first === 0 ? "utf-16be" : "utf-8";
+}
+
+/** Cuts after each line feed, so that bad bytes are met only once the lines before them have been given out. */
+function* piecesOf(chunk: Uint8Array): Generator<Uint8Array> {
+  for (let start = 0; start < chunk.length;) {
+    const end = chunk.indexOf(LINE_FEED, start) + 1 || chunk.length;
+    yield chunk.subarray(start, end);
+    start = end;
+  }
+}
+
+function decodePiece(decoder: TextDecoder, piece?: Uint8Array): string {
+  try {
+    return decoder.decode(piece, { stream: piece !== undefined });
+  } catch {
+    throw new ScopegateError(`this is not valid ${decoder.encoding.toUpperCase()} text`);
+  }
+}
+
+/** The lines of a file, without its byte order mark. Only a line feed ends one: JSON may hold U+2028 as it is. */
+export async function* linesOf(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): AsyncGenerator<string> {
+  let decoder: TextDecoder | undefined;
+  let line = "";
+  for await (const chunk of chunks) {
+    decoder ??= new TextDecoder(encodingOf(chunk), { fatal: true });
+    for (const piece of piecesOf(chunk)) {
+      const [rest = "", ...following] = decodePiece(decoder, piece).split("\n");
+      line += rest;
+      if (line.length > LONGEST_LINE) throw new ScopegateError("this line is longer than any record can be");
+      for (const next of following) {
+        yield line;
+        line = next;
+      }
+    }
+  }
+  if (decoder) line += decodePiece(decoder);
+  if (line !== "") yield line;
+}
