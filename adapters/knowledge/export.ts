@@ -11,7 +11,7 @@ async function* structure(db: Knowledge): AsyncGenerator<KnowledgeRecord> {
   const scopes = await listScopes(db);
   const descriptions = new Map(scopes.map(({ name, description }) => [name, description]));
   for (const { name, description } of await listNamespaces(db)) {
-    yield { type: "namespace", name, description, default_descriptions.get(defaultOf(name)) ?? "" };
+    yield { type: "namespace", name, description, default_description: descriptions.get(defaultOf(name)) ?? "" };
   }
   for (const { name, description } of scopes) {
     if (!isDefault(name)) yield { type: "scope", scope: name, description };
