@@ -49,7 +49,9 @@ async function serve(gateway: Gateway, flags: StdioFlags, lifetime: Lifetime): P
   const home = flags.home ?? (await homeOfWorkingDirectory(policy, caller));
 
   const stop = new AbortController();
-  void lifetime.stopped.then(() => lifetime.drain(gateway)).then(() => stop.abort());
+  // A host that closes our input and then signals has waited already, and is about to kill.
+  const drain = async (): Promise<void> => (process.stdin.readableEnded ? undefined : lifetime.drain(gateway));
+  void lifetime.stopped.then(drain).then(() => stop.abort());
   const streams = { input: process.stdin, output: process.stdout };
   await serveStdio(gateway, { ...streams, pass, placement: { sessionName, home, room }, signal: stop.signal });
 }

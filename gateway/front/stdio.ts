@@ -47,7 +47,7 @@ export async function serveStdio(runtime: Runtime, options: StdioOptions): Promi
       if (output.writableLength > MAX_UNREAD_BYTES) await once(output, "drain", { signal });
     }
   } catch (error) {
-    runtime.log.debug({ reason: messageOf(error) }, "the input was cut off");
+    runtime.log.debug({ error: messageOf(error) }, "the input was cut off");
   }
   connection.hangUp();
   await Promise.all(working);

@@ -50,6 +50,8 @@ export class Endpoint {
       await (request.method === "POST" ? this.#post(request, reply, pass) : this.#other(request, reply, pass));
     } catch (error) {
       await this.#refuse(request, reply, error);
+    } finally {
+      this.replies.release(reply);
     }
   }
 

@@ -33,8 +33,3 @@ export function deniedError({ code, message }: Denial, challenge?: string): Http
 export function modernStatus({ code }: RpcError): number {
   return MODERN_STATUS.get(code) ?? 200;
 }
-
-export function limitError(what: string, max: number): HttpError {
-  const message = `There is no room for another ${what}: limits.sessions is ${max}`;
-  return new HttpError(429, new RpcError(ErrorCode.limitExceeded, message));
-}

@@ -6,8 +6,9 @@ import type { Runtime } from "../../runtime.js";
 import type { Settings } from "../legacy/handshake.js";
 import type { SettingsKeeper } from "../legacy/notices.js";
 import type { Placement } from "../placement.js";
+import { noRoomFor } from "../wire/outgoing.js";
 import type { Arrival } from "./arrival.js";
-import { HttpError, limitError } from "./errors.js";
+import { HttpError } from "./errors.js";
 
 const SESSION_ID = /^[\da-f-]{36}$/;
 
@@ -40,7 +41,7 @@ export class StoredSessions {
     const create = (): Promise<boolean> => this.#withStore((store) => store.create(session, limits.sessions));
     if (await create()) return;
     const expired = await this.#withStore((store) => store.expire(sessions.idle));
-    if (expired.length === 0 || !(await create())) throw limitError("session", limits.sessions);
+    if (expired.length === 0 || !(await create())) throw new HttpError(429, noRoomFor("session", limits.sessions));
   }
 
   /** Finds it and keeps it alive. */
@@ -66,7 +67,7 @@ export class StoredSessions {
     try {
       return await work(this.runtime.store.handshakes);
     } catch (error) {
-      this.runtime.log.error({ reason: messageOf(error) }, "the store is unavailable");
+      this.runtime.log.error({ error: messageOf(error) }, "the store is unavailable");
       const cause = new RpcError(ErrorCode.internalError, "The gateway's store is unavailable; nothing was done");
       throw new HttpError(503, cause, { "retry-after": "1" });
     }

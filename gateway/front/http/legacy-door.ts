@@ -3,7 +3,7 @@ import { LEGACY_VERSIONS } from "../../../adapters/mcp/revisions.js";
 import type { Visitor } from "../../pipeline/service.js";
 import type { Runtime } from "../../runtime.js";
 import type { AuthFailures } from "../identity/failures.js";
-import { Denial } from "../identity/pass.js";
+import { admit, Denial } from "../identity/pass.js";
 import { batchFault, initializeResult, isInitialize, negotiate } from "../legacy/handshake.js";
 import { lastingVisitor } from "../visitor.js";
 import type { Incoming, RpcRequest } from "../wire/incoming.js";
@@ -94,6 +94,8 @@ export class LegacyDoor {
       throw new HttpError(400, `Unsupported MCP-Protocol-Version; a session speaks ${LEGACY_VERSIONS.join(", ")}`);
     }
     const stored = await this.#stored.use(id);
+    // A reload may have come while the store was being read.
+    admit(arrival.pass, this.runtime.policy);
     if (stored && isHeldBy(stored, arrival)) return stored;
     if (stored) {
       const denial = new Denial("forbidden", "The session id belongs to another caller", arrival.caller.agent);

@@ -62,7 +62,7 @@ export class LiveSessions {
       if (await this.stored.use(id)) await live.session.notices.refresh();
       else live.session.end();
     } catch (error) {
-      this.runtime.log.debug({ reason: messageOf(error) }, "cannot check a session");
+      this.runtime.log.debug({ error: messageOf(error) }, "cannot check a session");
     }
   }
 }

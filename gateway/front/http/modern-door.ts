@@ -5,9 +5,9 @@ import { type Envelope, readEnvelope } from "../modern/envelope.js";
 import { LISTEN } from "../modern/listen.js";
 import { lastingVisitor } from "../visitor.js";
 import type { Incoming, RpcRequest } from "../wire/incoming.js";
-import { resultResponse, toRpcError } from "../wire/outgoing.js";
+import { noRoomFor, resultResponse, toRpcError } from "../wire/outgoing.js";
 import type { Arrival } from "./arrival.js";
-import { HttpError, limitError, modernStatus } from "./errors.js";
+import { HttpError, modernStatus } from "./errors.js";
 
 /** The modern revision over HTTP: no session, and a request ends when its client hangs up. */
 export class ModernDoor {
@@ -35,7 +35,7 @@ export class ModernDoor {
   async #listen(arrival: Arrival, message: RpcRequest, envelope: Envelope, visitor: Visitor): Promise<void> {
     const { sessions } = this.runtime.policy.config.limits;
     if (!arrival.reply.canStream) throw new HttpError(406, "Accept must include text/event-stream");
-    if (this.#listeners >= sessions) throw limitError("subscription stream", sessions);
+    if (this.#listeners >= sessions) throw new HttpError(429, noRoomFor("subscription stream", sessions));
     arrival.reply.isStanding = true;
     this.#listeners++;
     try {

@@ -12,16 +12,21 @@ const STALLED_AFTER_MS = 3000;
 interface Entry {
   readonly socket: Socket;
   pass?: Pass;
+  /** The work behind a legacy call outlasts its connection. */
+  isWorking: boolean;
+  isClosed: boolean;
 }
 
-/** Every reply that has yet to reach its client. */
+/** Every reply that is being worked on, or has yet to reach its client. */
 export class OpenReplies {
   readonly #entries = new Map<Reply, Entry>();
 
+  constructor(private readonly maxStalledBytes = MAX_STALLED_BYTES) {}
+
   open(response: ServerResponse): Reply {
     const reply = new Reply(response);
-    this.#entries.set(reply, { socket: response.req.socket });
-    response.on("close", () => this.#forget(reply));
+    this.#entries.set(reply, { socket: response.req.socket, isWorking: true, isClosed: false });
+    response.on("close", () => this.#closed(reply));
     return reply;
   }
 
@@ -29,6 +34,13 @@ export class OpenReplies {
   entrust(reply: Reply, pass: Pass): void {
     const entry = this.#entries.get(reply);
     if (entry) entry.pass = pass;
+  }
+
+  /** Nothing more will be written to it. */
+  release(reply: Reply): void {
+    const entry = this.#entries.get(reply);
+    if (entry?.isClosed) this.#entries.delete(reply);
+    else if (entry) entry.isWorking = false;
   }
 
   cutDenied(policy: Policy): void {
@@ -50,7 +62,7 @@ export class OpenReplies {
   tick(now: number): void {
     for (const [reply, { socket, pass }] of this.#entries) {
       // Node does not close a response that was queued behind another when their connection dropped.
-      if (socket.destroyed) this.#forget(reply);
+      if (socket.destroyed) this.#closed(reply);
       // A call that was admitted may finish: giving up halfway through a write helps nobody.
       else if (reply.isStanding && pass && hasExpired(pass)) cut(reply, expiredDenial());
       else reply.tick(now);
@@ -64,19 +76,20 @@ export class OpenReplies {
     );
     let total = 0;
     for (const reply of stalled.sort((a, b) => b.lastWriteAt - a.lastWriteAt)) {
-      if (total > MAX_STALLED_BYTES) reply.disconnect();
+      if (total > this.maxStalledBytes) reply.disconnect();
       else total += reply.unreadBytes;
     }
   }
 
-  #forget(reply: Reply): void {
-    this.#entries.delete(reply);
+  #closed(reply: Reply): void {
+    const entry = this.#entries.get(reply);
+    if (entry?.isWorking) entry.isClosed = true;
+    else this.#entries.delete(reply);
     reply.closed();
   }
 }
 
 function cut(reply: Reply, denial: Denial): void {
-  if (reply.isOver) return;
   reply.fail(deniedError(denial, 'Bearer error="invalid_token"'));
   reply.stop?.();
 }

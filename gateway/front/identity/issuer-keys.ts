@@ -1,10 +1,12 @@
-import { createRemoteJWKSet, errors, type JWTVerifyGetKey } from "jose";
+import { createRemoteJWKSet, customFetch, errors, type JWTVerifyGetKey } from "jose";
 import type { Log } from "../../../adapters/log.js";
 import { messageOf } from "../../../policies/errors.js";
 import { isJsonObject } from "../../../policies/json.js";
 import { isLoopback } from "../loopback.js";
 import type { JwtConfig } from "./claims.js";
 import { Denial } from "./pass.js";
+
+type KeySet = ReturnType<typeof createRemoteJWKSet>;
 
 const TIMEOUT_MS = 5000;
 /** However many strange tokens arrive, the issuer is asked again no sooner than this. */
@@ -13,21 +15,25 @@ const MAX_KEY_AGE_MS = 300_000;
 
 /** Finds the issuer's keys when they are first needed, and fetches them again for a key that it has not seen. */
 export function issuerKeys(config: JwtConfig, log: Log): JWTVerifyGetKey {
-  let keySet: Promise<JWTVerifyGetKey> | undefined;
+  let opening: Promise<KeySet> | undefined;
   let pausedUntil = 0;
-  const unavailable = (): Denial => new Denial("unavailable", "The keys of the token's issuer cannot be fetched");
+  const isPaused = (): boolean => Date.now() < pausedUntil;
+  const ask: typeof fetch = (url, init) => (isPaused() ? Promise.reject(new Error("paused")) : fetch(url, init));
 
   return async (header, token) => {
-    if (Date.now() < pausedUntil && !keySet) throw unavailable();
+    let keySet: KeySet | undefined;
     try {
-      const keyFor = await (keySet ??= openKeySet(config));
-      return await keyFor(header, token);
+      keySet = await (opening ??= openKeySet(config, ask));
+      return await keySet(header, token);
     } catch (error) {
       if (isAboutToken(error)) throw error;
-      log.warn({ issuer: config.issuer, reason: messageOf(error) }, "cannot fetch the issuer's keys");
-      keySet = undefined;
-      pausedUntil = Date.now() + PAUSE_MS;
-      throw unavailable();
+      // Keys that are still fresh go on serving the tokens that they signed.
+      if (!keySet?.fresh) opening = undefined;
+      if (!isPaused()) {
+        pausedUntil = Date.now() + PAUSE_MS;
+        log.warn({ issuer: config.issuer, error: messageOf(error) }, "cannot fetch the issuer's keys");
+      }
+      throw new Denial("unavailable", "The keys of the token's issuer cannot be fetched");
     }
   };
 }
@@ -37,13 +43,14 @@ function isAboutToken(error: unknown): boolean {
   return kinds.some((kind) => error instanceof kind);
 }
 
-async function openKeySet({ issuer, jwks_uri: given }: JwtConfig): Promise<JWTVerifyGetKey> {
+async function openKeySet({ issuer, jwks_uri: given }: JwtConfig, ask: typeof fetch): Promise<KeySet> {
   const options = { timeoutDuration: TIMEOUT_MS, cooldownDuration: PAUSE_MS, cacheMaxAge: MAX_KEY_AGE_MS };
-  return createRemoteJWKSet(given === undefined ? await discoverKeySet(issuer) : new URL(given), options);
+  const url = given === undefined ? await discoverKeySet(issuer, ask) : new URL(given);
+  return createRemoteJWKSet(url, { ...options, [customFetch]: ask });
 }
 
 /** Tries OpenID Connect discovery, then RFC 8414. */
-async function discoverKeySet(issuer: string): Promise<URL> {
+async function discoverKeySet(issuer: string, ask: typeof fetch): Promise<URL> {
   const { origin, pathname } = new URL(issuer);
   const path = pathname.replace(/\/$/, "");
   const places = [
@@ -51,7 +58,7 @@ async function discoverKeySet(issuer: string): Promise<URL> {
     `${origin}/.well-known/oauth-authorization-server${path}`,
   ];
   for (const place of places) {
-    const response = await fetch(place, { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const response = await ask(place, { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS) });
     const metadata = await response.json().catch(() => undefined);
     if (!response.ok || !isJsonObject(metadata) || typeof metadata.jwks_uri !== "string") continue;
     if (metadata.issuer !== issuer) throw new Error(`${place} describes another issuer`);

@@ -2,7 +2,6 @@ import { messageOf } from "../../../policies/errors.js";
 import type { JsonObject } from "../../../policies/json.js";
 import type { Visitor } from "../../pipeline/service.js";
 import type { Runtime } from "../../runtime.js";
-import { limitError } from "../http/errors.js";
 import { batchFault, DEFAULT_SETTINGS, initializeResult, isInitialize, negotiate } from "../legacy/handshake.js";
 import { LegacySession } from "../legacy/session.js";
 import { answerModern } from "../modern/answer.js";
@@ -10,7 +9,7 @@ import { hasEnvelope, readEnvelope } from "../modern/envelope.js";
 import { LISTEN } from "../modern/listen.js";
 import { InFlight } from "../wire/in-flight.js";
 import type { Incoming, RpcRequest } from "../wire/incoming.js";
-import { errorResponse, resultResponse, type Send, toRpcError } from "../wire/outgoing.js";
+import { errorResponse, noRoomFor, resultResponse, type Send, toRpcError } from "../wire/outgoing.js";
 
 export interface StdioLine {
   readonly legacyVisitor: Visitor;
@@ -89,14 +88,14 @@ export class StdioConnection {
     this.line.respond(resultResponse(id, result));
     await this.#legacy.notices
       .open({ visitor, send, end: () => {} })
-      .catch((error: unknown) => this.runtime.log.error({ reason: messageOf(error) }, "cannot watch for changes"));
+      .catch((error: unknown) => this.runtime.log.error({ error: messageOf(error) }, "cannot watch for changes"));
     if (this.#isHungUp) this.#legacy.notices.close();
   }
 
   async #answerModern(request: RpcRequest): Promise<JsonObject | undefined> {
     const envelope = readEnvelope(request);
     const { sessions } = this.runtime.policy.config.limits;
-    if (request.method === LISTEN && this.#listens.size >= sessions) throw limitError("subscription stream", sessions);
+    if (request.method === LISTEN && this.#listens.size >= sessions) throw noRoomFor("subscription stream", sessions);
 
     const controller = this.#modern.begin(request.id);
     if (request.method === LISTEN) this.#listens.add(controller);

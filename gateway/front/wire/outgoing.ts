@@ -38,3 +38,7 @@ export function methodNotFound(method: string): RpcError {
 export function invalidParams(problem: string): RpcError {
   return new RpcError(ErrorCode.invalidParams, `Invalid params: ${problem}`);
 }
+
+export function noRoomFor(what: "session" | "subscription stream", max: number): RpcError {
+  return new RpcError(ErrorCode.limitExceeded, `There is no room for another ${what}: limits.sessions is ${max}`);
+}
