@@ -1,0 +1,38 @@
+import type { Command } from "commander";
+import { ScopegateError } from "../../policies/errors.js";
+import { type GatewayRow, runningGateways } from "../operator/gateways.js";
+import { policyFileOf } from "./support/options.js";
+import { print, printJson, printTable } from "./support/output.js";
+import { fromNow } from "./support/time.js";
+import { withStore } from "./support/workspace.js";
+
+export function define(command: Command): void {
+  command.option("--json", "print one JSON object for each gateway").action(() => status(command));
+}
+
+async function status(command: Command): Promise<void> {
+  const gateways = await withStore(command, runningGateways);
+  if (gateways.length === 0) {
+    throw new ScopegateError(`no gateway is running with ${policyFileOf(command)}; start one with "scopegate serve"`);
+  }
+  if (command.opts().json) return gateways.forEach(printJson);
+  for (const [index, gateway] of gateways.entries()) {
+    if (index > 0) print("");
+    describe(gateway);
+  }
+}
+
+function describe({ url = "stdio", pid, host, started_at, policy, policy_error, servers }: GatewayRow): void {
+  print(`${url}  pid ${pid} on ${host}, started ${fromNow(started_at)}, policy ${policy}`);
+  if (policy_error)
+    print(`The last edit of the policy was rejected, and the one before stays in force:\n${policy_error}`);
+  if (servers.length === 0) return print("The policy names no servers.");
+  const rows = servers.map(({ name, state, since, tools, last_error = "" }) => [
+    name,
+    state,
+    fromNow(since),
+    String(tools),
+    last_error,
+  ]);
+  printTable(["SERVER", "STATE", "SINCE", "TOOLS", "LAST ERROR"], rows);
+}

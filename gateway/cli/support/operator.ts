@@ -1,0 +1,30 @@
+import { userInfo } from "node:os";
+import { type Command, Option } from "commander";
+import type { Operator } from "../../operator/operator.js";
+import { nameOption } from "./names.js";
+import { withStore } from "./workspace.js";
+
+export function byOption(): Option {
+  return new Option("--by <name>", "who acts, for the audit log (default: your user name)").argParser(nameOption);
+}
+
+export function operatorName(command: Command): string {
+  const { by } = command.optsWithGlobals<{ by?: string }>();
+  try {
+    return by ?? userInfo().username;
+  } catch {
+    // A container may run under an id that has no name.
+    return `uid ${process.getuid?.()}`;
+  }
+}
+
+export function asOperator<Result>(command: Command, act: (operator: Operator) => Promise<Result>): Promise<Result> {
+  return withStore(command, (store) =>
+    act({
+      by: operatorName(command),
+      via: "cli",
+      store,
+      record: async (entry) => void (await store.audit.append(entry)),
+    }),
+  );
+}
