@@ -5,6 +5,9 @@ import type { ReadScope, ScopeChange } from "./session.js";
 
 // Everything that `decide` is given is plain JSON, so the audit log can keep it and replay can use it again.
 
+/** The agent that a loopback caller is when the policy has neither `agents` nor `auth`. */
+export const ANONYMOUS = "anonymous";
+
 export interface Caller {
   readonly agent: string;
   readonly roles: readonly string[];
@@ -47,6 +50,14 @@ export interface Touch {
   readonly value: string;
   /** Set by a built-in tool whose call also reaches everything beneath the value. */
   readonly recursive?: boolean;
+  /** The path is an existing folder. Looked up for recursive tools only. */
+  readonly folder?: boolean;
+}
+
+/** A kind of data that a call touches, though it cannot be told which. */
+export interface Unresolved {
+  readonly kind: string;
+  readonly why: string;
 }
 
 export interface Facts {
@@ -57,8 +68,7 @@ export interface Facts {
   /** Asks for a listing that holds whichever states the session's own calls enter or leave. */
   readonly stableListing?: boolean;
   readonly touched?: readonly Touch[];
-  /** Kinds of data that the call touches, though it cannot be told which. */
-  readonly unresolved?: readonly { readonly kind: string; readonly why: string }[];
+  readonly unresolved?: readonly Unresolved[];
   readonly readScope?: ReadScope;
   /** Nodes that this agent was granted in any session, which `balanced` mode adds again without asking. */
   readonly rememberedNodes?: readonly string[];

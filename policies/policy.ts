@@ -1,5 +1,9 @@
+import type { Compiled } from "./compiled.js";
 import type { Diagnostic } from "./errors.js";
 import type { PolicyConfig } from "./schema.js";
+
+/** The `path_base` of a server whose paths belong to another machine. */
+export const REMOTE_PATHS = "remote";
 
 /** A checked policy. It never changes: a reload makes a new one. */
 export interface Policy {
@@ -13,4 +17,5 @@ export interface Policy {
   /** Values that came from the environment, and the tokens and credentials that the file holds. */
   readonly secrets: readonly string[];
   readonly warnings: readonly Diagnostic[];
+  readonly compiled: Compiled;
 }

@@ -1,0 +1,96 @@
+import { stat } from "node:fs/promises";
+import { pathToFileURL } from "node:url";
+import type { Target, Touch, Unresolved } from "../../policies/decision.js";
+import { ScopegateError } from "../../policies/errors.js";
+import type { JsonObject } from "../../policies/json.js";
+import { PATH_KIND } from "../../policies/match/data.js";
+import { decodeEscapes, isFileUri } from "../../policies/match/uri.js";
+import { type Policy, REMOTE_PATHS } from "../../policies/policy.js";
+import { profileOf } from "../../policies/profile.js";
+import { type Mention, mentionsIn, type Place } from "../../policies/touches.js";
+import { canonicalPath } from "./canonical.js";
+import { absoluteSpelling, remoteSpelling } from "./spelling.js";
+
+export interface Gathered {
+  /** A `file:` resource's name is that of the path that was judged. */
+  readonly target: Target;
+  /** With the paths that were judged. The same object if none differs. */
+  readonly args: JsonObject;
+  readonly touched: readonly Touch[];
+  readonly unresolved: readonly Unresolved[];
+}
+
+/** Finds the data that a call names, with its paths in canonical form. Built-in tools give theirs ready made. */
+export async function gatherTouches(
+  policy: Policy,
+  target: Target,
+  args: JsonObject,
+  builtInTouches: readonly Touch[] = [],
+): Promise<Gathered> {
+  const { mentions, unresolved } = mentionsIn(policy, target, args);
+  if (mentions.length === 0) return { target, args, touched: builtInTouches, unresolved };
+
+  const base = policy.config.servers[target.source]?.path_base ?? policy.directory;
+  const { recursive } = profileOf(policy, target);
+  const touched = [...builtInTouches];
+  const rewrites: [Place, string][] = [];
+  let { name } = target;
+  for (const mention of mentions) {
+    try {
+      const touch = await resolveMention(mention, base, recursive);
+      touched.push(touch);
+      if (touch.kind !== PATH_KIND || base === REMOTE_PATHS) continue;
+      const judged = forwardedForm(mention, touch.value);
+      if (target.kind === "resource") name = judged;
+      else if (mention.place && judged !== mention.value) rewrites.push([mention.place, judged]);
+    } catch (error) {
+      if (!(error instanceof ScopegateError)) throw error;
+      unresolved.push({ kind: mention.kind, why: error.message });
+    }
+  }
+  return {
+    target: name === target.name ? target : { ...target, name },
+    args: rewritten(args, rewrites),
+    touched,
+    unresolved,
+  };
+}
+
+async function resolveMention({ kind, value }: Mention, base: string, recursive: boolean): Promise<Touch> {
+  if (kind !== PATH_KIND) return { kind, value };
+  if (base === REMOTE_PATHS) return { kind, value: remoteSpelling(value) };
+  const path = await canonicalPath(absoluteSpelling(value, base));
+  const isPadded = path !== path.trimEnd();
+  if (!recursive && !isPadded) return { kind, value: path };
+  const stats = await stat(path).catch(() => undefined);
+  // A server that trims its arguments would open another file than the one that was judged.
+  if (isPadded && !stats) throw new ScopegateError("the path ends in white space");
+  return { kind, value: path, ...(recursive && { folder: stats?.isDirectory() ?? false }) };
+}
+
+/** A plain path, unless the value is a resource's URI or an argument named like `uri` or `url`. */
+function forwardedForm({ value, place }: Mention, path: string): string {
+  const key = place?.findLast((step) => typeof step === "string") ?? "uri";
+  if (!isFileUri(value) || !/ur[il]s?$/i.test(key)) return path;
+  const { href } = pathToFileURL(path);
+  // A server may know a resource only by its own spelling of the escapes.
+  return decodeEscapes(href) === decodeEscapes(value) && !/[?#]/.test(value) ? value : href;
+}
+
+/** Copies only the lists and objects that lead to a rewritten value. */
+function rewritten(args: JsonObject, rewrites: readonly [Place, string][]): JsonObject {
+  if (rewrites.length === 0) return args;
+  const root = { ...args };
+  const copies = new Set<unknown>();
+  for (const [place, path] of rewrites) {
+    let holder: JsonObject = root;
+    for (const step of place.slice(0, -1)) {
+      const child = holder[step];
+      if (!copies.has(child)) holder[step] = Array.isArray(child) ? [...child] : { ...(child as JsonObject) };
+      holder = holder[step] as JsonObject;
+      copies.add(holder);
+    }
+    holder[place.at(-1) ?? ""] = path;
+  }
+  return root;
+}

@@ -1,0 +1,91 @@
+import { readFileSync, statSync } from "node:fs";
+import { basename, dirname, join, parse, resolve } from "node:path";
+import { PolicyError } from "../policies/errors.js";
+import { type LoadContext, loadPolicy, loadStoreLocation } from "../policies/load/load.js";
+import type { Policy } from "../policies/policy.js";
+import { followPath } from "./paths/canonical.js";
+import { THIS_HOST } from "./paths/spelling.js";
+
+interface ReadOptions {
+  /** Leaves a missing `${NAME}` unfilled, for commands that start no server. */
+  readonly lenient?: boolean;
+}
+
+const READ_FAILURES = new Map([
+  ["ENOENT", "there is no such policy file; `scopegate init` writes one, and --policy names another"],
+  ["EISDIR", "this is a folder, not a policy file"],
+  ["EACCES", "this user may not read the policy file"],
+]);
+
+/** Throws `PolicyError`. */
+export function readPolicy(file: string, options: ReadOptions = {}): Policy {
+  return parsePolicy(readBytes(file), file, options);
+}
+
+/** Loads `bytes` as if they were the content of `file`. Throws `PolicyError`. */
+export function parsePolicy(bytes: Uint8Array, file: string, { lenient }: ReadOptions = {}): Policy {
+  return loadPolicy(bytes, { ...contextFor(resolve(file)), lenient });
+}
+
+/** An absolute folder or a postgres:// URL. Nothing else in the policy has to be right, as long as it is YAML. */
+export function readStoreLocation(file: string): string {
+  return loadStoreLocation(readBytes(file), contextFor(resolve(file)));
+}
+
+function readBytes(file: string): Uint8Array {
+  try {
+    return readFileSync(file);
+  } catch (error) {
+    const { code = "" } = error as NodeJS.ErrnoException;
+    const message = READ_FAILURES.get(code) ?? `the policy file cannot be read (${code})`;
+    throw new PolicyError([{ file: resolve(file), line: 1, column: 1, message }]);
+  }
+}
+
+function contextFor(file: string): LoadContext {
+  const directory = canonical(dirname(file));
+  const ownFiles = [file, join(directory, `${parse(file).name}.lock.json`), join(directory, ".scopegate")];
+  return {
+    file,
+    // Editors define these two for the server entries that they hold.
+    variables: { workspaceFolder: directory, userHome: THIS_HOST.home, ...process.env },
+    places: { ...THIS_HOST, directory, ignoresCase: ignoresCase(directory), canonical: remembering(canonical) },
+    ownFiles: ownFiles.flatMap(waysTo),
+  };
+}
+
+/** A path that cannot be followed stays as it is: no call can be judged to lead through it either. */
+function canonical(path: string): string {
+  return waysTo(path).at(-1) ?? path;
+}
+
+/** The path as given, each symlink on the way, and last its canonical form. */
+function waysTo(path: string): string[] {
+  try {
+    const followed = followPath(path);
+    return [path, ...followed.links, followed.canonical];
+  } catch {
+    return [path];
+  }
+}
+
+function remembering(lookUp: (path: string) => string): (path: string) => string {
+  const known = new Map<string, string>();
+  return (path) => {
+    if (!known.has(path)) known.set(path, lookUp(path));
+    return known.get(path) ?? path;
+  };
+}
+
+/** Tries the folder's name in the other letter case. */
+function ignoresCase(folder: string): boolean {
+  const name = basename(folder);
+  const swapped = name === name.toUpperCase() ? name.toLowerCase() : name.toUpperCase();
+  if (THIS_HOST.windows || swapped === name) return process.platform !== "linux";
+  try {
+    const [own, other] = [statSync(folder), statSync(join(dirname(folder), swapped))];
+    return own.dev === other.dev && own.ino === other.ino;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,152 @@
+import type { Decision, Denial, Facts, Permit, PolicyRequest, RateLimit } from "./decision.js";
+import { evaluateRule, restrictionApplies, type RuleOutcome } from "./evaluate.js";
+import { guardOwnFiles } from "./own-files.js";
+import type { Policy } from "./policy.js";
+import { judgeReadScope } from "./read-scope/judge.js";
+import type { Admission } from "./read-scope/admission.js";
+import { type Situation, situationOf } from "./situation.js";
+import { narrate } from "./trace.js";
+import { block, Check, hide, refuse } from "./verdicts.js";
+
+const NOT_ALLOWED = "No rule allows this";
+
+/**
+ * The one decision behind every listing and call. It is pure: the same policy, request and facts give the same answer.
+ * `trace` receives the reasoning as sentences.
+ */
+export function decide(policy: Policy, request: PolicyRequest, facts: Facts, trace?: string[]): Decision {
+  const situation = situationOf(policy, request, facts);
+  const outcomes = outcomesIn(situation);
+  const decision =
+    concealment(situation, outcomes) ??
+    changedDefinition(situation) ??
+    blockByRule(outcomes) ??
+    guardOwnFiles(situation) ??
+    lackOfGrant(situation, outcomes) ??
+    missingStates(situation) ??
+    admit(situation, outcomes);
+  trace?.push(...narrate(situation, outcomes, decision));
+  return decision;
+}
+
+/** The ids of the rules that match a request, whichever of them decides. */
+export function matchingRules(policy: Policy, request: PolicyRequest, facts: Facts): string[] {
+  return outcomesIn(situationOf(policy, request, facts))
+    .filter((outcome) => (outcome.rule.effect === "allow" ? grants(outcome) : restrictionApplies(outcome)))
+    .map(({ rule }) => rule.id);
+}
+
+function outcomesIn(situation: Situation): RuleOutcome[] {
+  return situation.profile.rules.map((rule) => {
+    const { result, fixed, why, missing } = evaluateRule(rule, situation);
+    return { rule, result, fixed, why, missing };
+  });
+}
+
+function grants({ rule, result }: RuleOutcome): boolean {
+  return rule.effect === "allow" && (result === "holds" || result === "open");
+}
+
+function reasonOf({ rule, result, why }: RuleOutcome, lead: string): string {
+  const reason = rule.config.reason ?? `${lead} rule ${rule.id}`;
+  return result === "failed" ? `${reason} (the rule's condition could not be evaluated: ${why})` : reason;
+}
+
+/** The restrictions of one effect that apply, those that surely match first. */
+function restrictions(outcomes: readonly RuleOutcome[], effect: "block" | "ask"): RuleOutcome[] {
+  const applying = outcomes.filter((outcome) => outcome.rule.effect === effect && restrictionApplies(outcome));
+  return applying.sort((a, b) => Number(a.result === "failed") - Number(b.result === "failed"));
+}
+
+/** Refuses what no arguments and no states could let this caller use. */
+function concealment({ policy, request, profile }: Situation, outcomes: readonly RuleOutcome[]): Denial | undefined {
+  const { room } = request;
+  if (room !== undefined && !profile.rooms.includes(room)) return hide(Check.room, `Not in the room ${room}`);
+  const lasting = restrictions(outcomes, "block").find(({ fixed }) => fixed);
+  if (lasting) return hide(lasting.rule.id, reasonOf(lasting, "Blocked by"));
+  if (policy.config.default === "allow") return undefined;
+  const grantable = outcomes.some((outcome) => outcome.rule.effect === "allow" && (grants(outcome) || !outcome.fixed));
+  return grantable ? undefined : hide(Check.default, NOT_ALLOWED);
+}
+
+function changedDefinition({ facts }: Situation): Denial | undefined {
+  if (!facts.definitionChanged) return undefined;
+  const hint = "An operator must review it with `scopegate pin accept`.";
+  return refuse("tool_changed", Check.pins, "The tool is new, or its definition changed since it was pinned", hint);
+}
+
+function blockByRule(outcomes: readonly RuleOutcome[]): Denial | undefined {
+  const [blocking] = restrictions(outcomes, "block");
+  if (!blocking) return undefined;
+  const hint =
+    blocking.result === "failed"
+      ? "Give every argument that the rule reads, with the right type."
+      : "The same call will be refused again. Do without it, or tell the user.";
+  return block(blocking.rule.id, reasonOf(blocking, "Blocked by"), hint);
+}
+
+function lackOfGrant({ policy }: Situation, outcomes: readonly RuleOutcome[]): Denial | undefined {
+  if (policy.config.default === "allow" || outcomes.some(grants)) return undefined;
+  const near = outcomes.filter(({ rule, fixed }) => rule.effect === "allow" && !fixed);
+  const missing = [...new Set(near.flatMap((outcome) => outcome.missing ?? []))];
+  if (missing.length > 0)
+    return stateRequired(Check.default, `Allowed only in the state ${missing.join(" or ")}`, missing);
+  const causes = near.slice(0, 3).map(({ rule, result, why }) => {
+    return `rule ${rule.id} ${result === "failed" ? "could not be evaluated" : "does not match"}: ${why}`;
+  });
+  return block(
+    Check.default,
+    `${NOT_ALLOWED} call (${causes.join("; ")})`,
+    "It may pass with other arguments, or later.",
+  );
+}
+
+function missingStates({ profile, states }: Situation): Denial | undefined {
+  const missing = profile.requires.filter((state) => !states.held.has(state) && !states.open.has(state));
+  if (missing.length === 0) return undefined;
+  const named = missing.map((state) => (states.unknown.has(state) ? `${state} (which could not be detected)` : state));
+  return stateRequired(Check.requires, `Needs the state ${named.join(" and ")}`, missing);
+}
+
+function stateRequired(rule: string, reason: string, missing: readonly string[]): Denial {
+  return refuse("state_required", rule, reason, "Bring that state about, then call again.", { missing });
+}
+
+function admit(situation: Situation, outcomes: readonly RuleOutcome[]): Decision {
+  const admission = judgeReadScope(situation);
+  if ("verdict" in admission) return admission;
+  const limits = limitsOf(situation, outcomes);
+  const reached = situation.facts.limitReached;
+  const spent =
+    reached && outcomes.find(({ rule }) => rule.id === reached.rule && rule.limit && limits.includes(rule.limit));
+  if (reached && spent) {
+    const reason = `Over the limit of ${spent.rule.config.limit}`;
+    return refuse("rate_limited", reached.rule, reason, `Call again in ${reached.retryAfterS} s.`, {
+      retry_after_s: reached.retryAfterS,
+    });
+  }
+  return { ...permission(outcomes, admission), limits, ...(admission.change && { scopeChange: admission.change }) };
+}
+
+/** A limit restricts, so it is charged even where its `allow` rule is in doubt and another lets the call through. */
+function limitsOf(situation: Situation, outcomes: readonly RuleOutcome[]): RateLimit[] {
+  if (!situation.request.args) return [];
+  return outcomes.flatMap(({ rule, result }) => {
+    if (!rule.limit) return [];
+    return result === "holds" || restrictionApplies(evaluateRule(rule, situation, true)) ? [rule.limit] : [];
+  });
+}
+
+function permission(outcomes: readonly RuleOutcome[], { question }: Admission): Omit<Permit, "limits"> {
+  const asks = restrictions(outcomes, "ask");
+  const forOperator = asks.find(({ rule }) => rule.config.approvers === "operator");
+  const asking = forOperator ?? asks[0];
+  if (asking) {
+    const reason = [reasonOf(asking, "A person must agree, by"), question].filter(Boolean).join(". ");
+    return { verdict: "ask", rule: asking.rule.id, reason, ...(forOperator && { operatorOnly: true }) };
+  }
+  if (question) return { verdict: "ask", rule: Check.readScope, reason: question };
+  const granting = outcomes.find((outcome) => grants(outcome) && outcome.result === "holds") ?? outcomes.find(grants);
+  if (!granting) return { verdict: "allow", rule: Check.default, reason: "Allowed by default" };
+  return { verdict: "allow", rule: granting.rule.id, reason: reasonOf(granting, "Allowed by") };
+}

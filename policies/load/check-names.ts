@@ -1,0 +1,84 @@
+import type { Compiled } from "../compiled.js";
+import { ANONYMOUS } from "../decision.js";
+import type { Rule } from "../rules.js";
+import type { PolicyConfig, StateConfig } from "../schema.js";
+import { withParents } from "../states.js";
+import { type Findings, type KeyPath, suggestion } from "./findings.js";
+
+/** Checks that the states, agents, roles and nodes that the policy names exist. */
+export function checkNames(config: PolicyConfig, compiled: Compiled, findings: Findings): void {
+  checkStates(config, compiled, findings);
+  checkCallers(config, compiled.rules, findings);
+  checkNodes(config, findings);
+}
+
+/** Makes a check that each name in a list is among the known ones. */
+function nameCheck(
+  noun: string,
+  known: ReadonlySet<string>,
+  report: (path: KeyPath, problem: string) => void,
+): (path: KeyPath, names: Iterable<string> | undefined) => void {
+  return (path, names) => {
+    for (const [index, name] of [...(names ?? [])].entries()) {
+      if (!known.has(name)) report([...path, index], `unknown ${noun} "${name}"${suggestion(name, known)}`);
+    }
+  };
+}
+
+function checkStates(config: PolicyConfig, { rules }: Compiled, findings: Findings): void {
+  const names = Object.keys(config.states);
+  const check = nameCheck("state", withParents(names), findings.error.bind(findings));
+  for (const { index, config: rule, when } of rules) {
+    check(["rules", index, "in"], rule.in);
+    check(["rules", index, "not_in"], rule.not_in);
+    if (when && when.states !== "all") check(["rules", index, "when"], when.states);
+  }
+  for (const [selector, { requires }] of Object.entries(config.tools)) check(["tools", selector, "requires"], requires);
+  for (const [name, state] of Object.entries(config.states)) {
+    const isParent = (): boolean => names.some((other) => other.startsWith(`${name}.`));
+    const problem = problemOfState(state, isParent);
+    if (problem) findings.error(["states", name], problem);
+  }
+}
+
+function problemOfState(state: StateConfig, isParent: () => boolean): string | undefined {
+  const detectors = [state.file, state.env, state.command].filter((detector) => detector !== undefined).length;
+  if (detectors > 1) return "takes only one of `file`, `env` and `command`";
+  if (!state.after && (state.until || state.even_on_error)) return "`until` and `even_on_error` need `after`";
+  if (detectors === 1 || state.manual || state.after || isParent()) return undefined;
+  return "can never hold: give it `file`, `env`, `command`, `manual: true` or `after`";
+}
+
+function checkCallers({ agents, auth, servers }: PolicyConfig, rules: readonly Rule[], findings: Findings): void {
+  // An identity provider may vouch for any name and role.
+  if (auth) return;
+  const report = agents ? findings.error.bind(findings) : findings.warn.bind(findings);
+  const checkAgents = nameCheck("agent", new Set([...Object.keys(agents ?? {}), ANONYMOUS]), report);
+  const roles = new Set(Object.values(agents ?? {}).flatMap((agent) => agent.roles));
+  const checkRoles = nameCheck("role", roles, findings.warn.bind(findings));
+  for (const { index, config } of rules) {
+    checkAgents(["rules", index, "agents"], config.agents);
+    checkRoles(["rules", index, "roles"], config.roles);
+  }
+  for (const [name, { per_agent }] of Object.entries(servers)) {
+    checkAgents(["servers", name, "per_agent"], Object.keys(per_agent ?? {}));
+  }
+}
+
+function checkNodes({ scope, agents = {}, builtin }: PolicyConfig, findings: Findings): void {
+  const nodes = scope?.nodes ?? {};
+  const check = nameCheck("node", new Set(Object.keys(nodes)), findings.error.bind(findings));
+  for (const [name, { homes }] of Object.entries(agents)) check(["agents", name, "homes"], homes);
+  for (const [id, { links, meta }] of Object.entries(nodes)) {
+    const path = ["scope", "nodes", id];
+    check([...path, "links"], links);
+    for (const [key, value] of Object.entries(meta)) {
+      if (!/^(?:scope.?)?sensitive$/i.test(key)) continue;
+      if (key !== "scope_sensitive") findings.warn([...path, "meta", key], 'only "scope_sensitive" makes a hard floor');
+      else if (typeof value !== "boolean") findings.error([...path, "meta", key], "expected true or false");
+    }
+  }
+  if (scope && scope.mode !== "permissive" && !builtin.scope) {
+    findings.warn(["scope"], "no agent can ask for more, because `builtin.scope` is not on");
+  }
+}

@@ -1,0 +1,76 @@
+import { compileRegex } from "../match/condition.js";
+import type { PolicyConfig, ServerConfig } from "../schema.js";
+import type { Findings, KeyPath } from "./findings.js";
+import { isUnfilled } from "./variables.js";
+
+const LOOPBACK = /^(?:localhost|127(?:\.\d{1,3}){3}|::1|\[::1\])$/i;
+const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+
+/** What the schema cannot say of servers, callers and the other settings. */
+export function checkSettings(config: PolicyConfig, findings: Findings): void {
+  const { listen, agents, auth } = config;
+  if (!agents && !auth && !LOOPBACK.test(listen.host) && !isUnfilled(listen.host)) {
+    findings.error(["listen", "host"], "listening beyond loopback needs authentication: add `agents` or `auth`");
+  }
+  checkUrl(listen.public_url, ["listen", "public_url"], findings);
+  checkUrl(auth?.jwt.issuer, ["auth", "jwt", "issuer"], findings, auth?.jwt.jwks_uri !== undefined);
+  checkUrl(auth?.jwt.jwks_uri, ["auth", "jwt", "jwks_uri"], findings);
+  checkUrl(config.embeddings?.url, ["embeddings", "url"], findings);
+  for (const [name, server] of Object.entries(config.servers)) checkServer(name, server, config, findings);
+  checkTokens(config, findings);
+  checkAmounts(config, findings);
+  findings.each(["redact", "patterns"], config.redact.patterns, compileRegex);
+}
+
+function checkUrl(url: string | undefined, path: KeyPath, findings: Findings, mayBeAnyText = false): void {
+  if (url === undefined || mayBeAnyText || isUnfilled(url)) return;
+  if (!/^https?:$/.test(URL.parse(url)?.protocol ?? "")) findings.error(path, "expected an http:// or https:// URL");
+}
+
+function checkServer(name: string, server: ServerConfig, config: PolicyConfig, findings: Findings): void {
+  const path = ["servers", name];
+  const { command, url, type, oauth } = server;
+  if (/[/*?[\]{},]/.test(name)) findings.error(path, "selectors cannot name a server with any of / * ? [ ] { } ,");
+  if (Object.hasOwn(config.builtin, name)) {
+    findings.error(path, `the built-in "${name}" tools have this name: rename the server`);
+  }
+  if ((command === undefined) === (url === undefined)) findings.error(path, "needs either `command` or `url`");
+  else if (type !== undefined && (type === "stdio") !== (command !== undefined)) {
+    findings.error([...path, "type"], `${type} needs ${type === "stdio" ? "`command`" : "`url`"}`);
+  }
+  checkUrl(url, [...path, "url"], findings);
+  if (oauth && url === undefined) findings.error([...path, "oauth"], "works only with `url`");
+  if (oauth?.grant === "client_credentials" && !(oauth.client_id && oauth.client_secret)) {
+    findings.error([...path, "oauth"], "client_credentials needs `client_id` and `client_secret`");
+  }
+  for (const [header, value] of Object.entries(server.headers)) {
+    if (!HEADER_NAME.test(header)) findings.error([...path, "headers", header], "is no valid header name");
+    if (/[\r\n\0]/.test(value.trim())) findings.error([...path, "headers", header], "must be one line");
+  }
+}
+
+function checkTokens({ agents = {}, admin }: PolicyConfig, findings: Findings): void {
+  const holders = new Map<string, string>(admin.token === undefined ? [] : [[admin.token, "the admin"]]);
+  for (const [name, { token }] of Object.entries(agents)) {
+    if (token === undefined) continue;
+    const holder = holders.get(token);
+    if (holder) findings.error(["agents", name, "token"], `${holder} has the same token; each needs its own`);
+    if (token !== token.trim()) findings.error(["agents", name, "token"], "starts or ends with white space");
+    holders.set(token, `agent "${name}"`);
+  }
+}
+
+/** Amounts for which zero would refuse or expire everything. */
+function checkAmounts({ servers, limits, sessions, approvals, audit }: PolicyConfig, findings: Findings): void {
+  const amounts: [KeyPath, number | undefined][] = [
+    [["limits", "request_size"], limits.request_size],
+    [["limits", "result_size"], limits.result_size],
+    [["sessions", "idle"], sessions.idle],
+    [["approvals", "ttl"], approvals.ttl],
+    [["audit", "retention"], audit.retention],
+  ];
+  for (const [name, { timeout, max_duration }] of Object.entries(servers)) {
+    amounts.push([["servers", name, "timeout"], timeout], [["servers", name, "max_duration"], max_duration]);
+  }
+  for (const [path, amount] of amounts) if (amount === 0) findings.error(path, "must be more than zero");
+}

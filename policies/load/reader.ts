@@ -1,0 +1,127 @@
+import { isAlias, isMap, isNode, isScalar, isSeq, type Pair, type Scalar, type YAMLMap } from "yaml";
+import type * as z from "zod";
+import type { JsonObject } from "../json.js";
+import type { PolicyDocument } from "./document.js";
+import { describeExpectation, type Expectation, expectationOf } from "./expectation.js";
+import { type Findings, type KeyPath, suggestion } from "./findings.js";
+import { IGNORED_KEYS, isServerEntry, isServerType, KEY_ALIASES, TYPE_ALIASES } from "./pasted.js";
+import { isSecretVariable } from "./secrets.js";
+import { fillVariables, type Variables } from "./variables.js";
+
+const MAX_DEPTH = 64;
+const VALUES_FROM_ALIASES = 100_000;
+
+function offsetOf(node: unknown): number | undefined {
+  return isNode(node) ? node.range?.[0] : undefined;
+}
+
+/**
+ * Turns the YAML tree into plain values, led by the schema. Knowing what each place expects is what lets `1.10` stay
+ * text in a server's `args`, a variable become a port, and `memory:` mean an empty mapping.
+ */
+export class Reader {
+  readonly #findings: Findings;
+  #valuesLeft: number;
+
+  constructor(
+    private readonly document: PolicyDocument,
+    private readonly variables: Variables,
+    private readonly lenient: boolean,
+  ) {
+    this.#findings = document.findings;
+    this.#valuesLeft = document.text.length + VALUES_FROM_ALIASES;
+  }
+
+  read(given: unknown, schema: z.core.$ZodType, path: KeyPath, lenient = this.lenient): unknown {
+    const node = this.#resolve(given, path, path.length);
+    const expected = expectationOf(schema);
+    const { items, fields, values } = expected;
+    if (isMap(node) && (fields ?? values)) return this.#mapping(node, expected, path, lenient);
+    if (isSeq(node) && items) {
+      return node.items.map((item, index) => {
+        this.#findings.place([...path, index], offsetOf(item) ?? 0);
+        return this.read(item, items, [...path, index], lenient);
+      });
+    }
+    if (isScalar(node) && node.value !== null) return this.#scalar(node, expected, path, lenient);
+    if (isMap(node) || isSeq(node)) return this.#findings.error(path, describeExpectation(expected));
+    if (expected.anything) return null;
+    if (fields ?? values) return {};
+    return this.#findings.error(path, `has no value; ${describeExpectation(expected)}`);
+  }
+
+  #resolve(node: unknown, path: KeyPath, depth: number): unknown {
+    if (--this.#valuesLeft < 0 || depth > MAX_DEPTH) {
+      this.#findings.error(path.slice(0, 4), "nests too deeply, or its aliases expand too far");
+      this.#findings.throwIfFailed();
+    }
+    return isAlias(node) ? this.document.aliases.get(node) : node;
+  }
+
+  /** A mapping's pairs by key, with those that `<<` merges in. */
+  #pairs(map: YAMLMap, path: KeyPath, depth: number): Map<string, Pair> {
+    const own = new Map<string, Pair>();
+    const merged: [string, Pair][] = [];
+    for (const pair of map.items) {
+      const keyNode = this.#resolve(pair.key, path, depth);
+      const written = isScalar(keyNode) ? (keyNode.source ?? "") : "";
+      const key = (isServerEntry(path) && KEY_ALIASES.get(written)) || written;
+      const at = offsetOf(pair.key);
+      if (key === "<<") merged.unshift(...this.#merged(pair.value, path, depth + 1));
+      else if (key === "" || key === "__proto__") this.#findings.error(path, "this cannot be a key", at);
+      else if (own.has(key)) this.#findings.error(path, `duplicate key "${key}"`, at);
+      else own.set(key, pair);
+    }
+    return merged.length === 0 ? own : new Map([...merged, ...own]);
+  }
+
+  #merged(given: unknown, path: KeyPath, depth: number): [string, Pair][] {
+    const node = this.#resolve(given, path, depth);
+    if (isSeq(node)) return node.items.toReversed().flatMap((item) => this.#merged(item, path, depth + 1));
+    if (isMap(node)) return [...this.#pairs(node, path, depth)];
+    this.#findings.error(path, "<< merges only mappings", offsetOf(given));
+    return [];
+  }
+
+  #mapping(map: YAMLMap, { fields, values }: Expectation, path: KeyPath, lenient: boolean): JsonObject {
+    const pairs = this.#pairs(map, path, path.length);
+    const disabled = isServerEntry(path) ? pairs.get("disabled")?.value : undefined;
+    const needsNoVariables = lenient || (isScalar(disabled) && disabled.value === true);
+    const result: JsonObject = {};
+    for (const [key, pair] of pairs) {
+      const schema = fields && Object.hasOwn(fields, key) ? fields[key] : values;
+      const at = offsetOf(fields && isScalar(pair.value) && pair.value.value !== null ? pair.value : pair.key);
+      this.#findings.place([...path, key], at ?? 0);
+      if (schema) result[key] = this.read(pair.value, schema, [...path, key], needsNoVariables);
+      else this.#unknownKey(key, Object.keys(fields ?? {}), path, offsetOf(pair.key));
+    }
+    return result;
+  }
+
+  #unknownKey(key: string, valid: readonly string[], path: KeyPath, offset: number | undefined): void {
+    const whyIgnored = isServerEntry(path) ? IGNORED_KEYS.get(key) : undefined;
+    if (whyIgnored) this.#findings.warn(path, `"${key}" is ignored: ${whyIgnored}`, offset);
+    else this.#findings.error(path, `unknown key "${key}"${suggestion(key, valid)}`, offset);
+  }
+
+  #scalar({ value, source = "" }: Scalar, expected: Expectation, path: KeyPath, lenient: boolean): unknown {
+    if (typeof value === "number" && (expected.number ?? expected.anything)) return value;
+    if (typeof value === "boolean" && (expected.boolean ?? expected.anything)) return value;
+
+    const { text, used, problems } = fillVariables(source, this.variables);
+    for (const [name, secret] of used) if (isSecretVariable(name, secret, path)) this.#findings.secrets.add(secret);
+    if (!lenient) for (const problem of problems) this.#findings.error(path, problem);
+    const isText = expected.anything ?? expected.text;
+    // What is left unfilled can stay only where any text will do. Elsewhere the default takes its place.
+    if (problems.length > 0 && (!isText || expected.number)) return undefined;
+    return isText ? text : this.#converted(text.trim(), expected, path);
+  }
+
+  #converted(text: string, expected: Expectation, path: KeyPath): unknown {
+    if (expected.number && /^-?\d+(?:\.\d+)?$/.test(text)) return Number(text);
+    if (expected.boolean && /^(?:true|false)$/i.test(text)) return text.toLowerCase() === "true";
+    const choice = (isServerType(path) && TYPE_ALIASES.get(text)) || text;
+    if (expected.choices?.includes(choice)) return choice;
+    return this.#findings.error(path, describeExpectation(expected) + suggestion(text, expected.choices ?? []));
+  }
+}

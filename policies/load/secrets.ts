@@ -1,0 +1,62 @@
+import type { PolicyConfig, ServerConfig } from "../schema.js";
+import { decodeEscapes } from "../match/uri.js";
+import type { KeyPath } from "./findings.js";
+import { isUnfilled } from "./variables.js";
+
+const CREDENTIAL_NAME = /token|secret|passw|credential|cookie|authorization|(?:^|[_-]|api)(?:key|pat|pass)$/i;
+const FOLDER_NAME = /(?:HOME|PWD|PATH|DIR|DIRECTORY|FOLDER|ROOT|PROFILE|APPDATA|FILE)$/i;
+const ABSOLUTE_PATH = /^(?:[/~]|[a-z]:[/\\])/i;
+
+/** Sections whose values are matched against calls or shown to agents. */
+const OPEN_SECTIONS = new Set<unknown>(["listen", "builtin", "tools", "rules", "scope", "rooms"]);
+const PATH_KEYS = new Set<unknown>(["command", "args", "cwd", "path_base", "store", "file"]);
+
+/** A variable's value is a secret unless it plainly is not: masking `${HOME}` would blot out every path in the log. */
+export function isSecretVariable(name: string, value: string, path: KeyPath): boolean {
+  const isPath = ABSOLUTE_PATH.test(value);
+  if (isPath && FOLDER_NAME.test(name)) return false;
+  if (CREDENTIAL_NAME.test(name)) return true;
+  return !OPEN_SECTIONS.has(path[0]) && !(isPath && path.some((key) => PATH_KEYS.has(key)));
+}
+
+/** The tokens and credentials in a policy, whether written out or filled in. */
+export function credentialsIn(config: PolicyConfig): string[] {
+  const found = [
+    config.admin.token,
+    config.embeddings?.api_key,
+    ...credentialsInUrl(config.store),
+    ...credentialsInUrl(config.embeddings?.url),
+    ...Object.values(config.agents ?? {}).map(({ token }) => token),
+    ...Object.values(config.servers).flatMap(credentialsOfServer),
+  ];
+  return found.filter((secret): secret is string => Boolean(secret) && !isUnfilled(secret ?? ""));
+}
+
+function credentialsOfServer(server: ServerConfig): (string | undefined)[] {
+  const holders = [server, ...Object.values(server.per_agent ?? {}), ...Object.values(server.per_user ?? {})];
+  const named = holders.flatMap(({ env, headers }) => [...Object.entries(env), ...Object.entries(headers)]);
+  return [
+    server.oauth?.client_secret,
+    ...credentialsAmong([...named, ...flagsIn(server.args)]),
+    ...[server.url, ...server.args, ...named.map(([, value]) => value)].flatMap(credentialsInUrl),
+  ];
+}
+
+/** `--name=value` and `--name value`, as pairs. */
+function flagsIn(args: readonly string[]): [string, string][] {
+  return args.flatMap((arg, index): [string, string][] => {
+    const [, name, value = args[index + 1]] = /^--([\w-]+)(?:=(.*))?$/s.exec(arg) ?? [];
+    return name === undefined || value === undefined || value.startsWith("--") ? [] : [[name, value]];
+  });
+}
+
+function credentialsAmong(named: readonly (readonly [string, string])[]): string[] {
+  return named
+    .filter(([name, value]) => CREDENTIAL_NAME.test(name) && !(FOLDER_NAME.test(name) && ABSOLUTE_PATH.test(value)))
+    .map(([, value]) => value.replace(/^(?:bearer|basic|token) +/i, ""));
+}
+
+function credentialsInUrl(text: string | undefined): string[] {
+  const url = text?.includes("://") ? URL.parse(text) : null;
+  return url ? [url.password, decodeEscapes(url.password), ...credentialsAmong([...url.searchParams])] : [];
+}

@@ -1,0 +1,80 @@
+import type { Compiled } from "../compiled.js";
+import { PATH_KIND } from "../match/data.js";
+import type { Selector } from "../match/selector.js";
+import { alternativesOf, compileWildcard, fixedStart, hasWildcard } from "../match/wildcard.js";
+import type { Rule } from "../rules.js";
+import type { PolicyConfig } from "../schema.js";
+import { type Findings, type KeyPath, suggestion } from "./findings.js";
+
+const BUILT_IN_KINDS = new Map([
+  ["memory", "project"],
+  ["knowledge", "knowledge"],
+  ["context", PATH_KIND],
+]);
+
+/** Points out what is valid but can have no effect, or less than it seems to. */
+export function warnOfIdleEntries(config: PolicyConfig, compiled: Compiled, findings: Findings): void {
+  warnOfUnknownSources(config, compiled, findings);
+  warnOfTouching(config, compiled, findings);
+  if (config.default === "block") warnOfLoneAsks(compiled.rules, findings);
+}
+
+/** No error, so that taking a server out does not keep the rest of the policy from loading. */
+function warnOfUnknownSources(config: PolicyConfig, compiled: Compiled, findings: Findings): void {
+  const sources = [...Object.keys(config.servers), ...Object.keys(config.builtin)];
+  const check = (path: KeyPath, selector: Selector): void => {
+    if (selector.source === "*" || sources.some((source) => selector.matchesSource(source))) return;
+    findings.warn(path, `no server or built-in is named "${selector.source}"${suggestion(selector.source, sources)}`);
+  };
+  const checkAll = (path: KeyPath, selectors: readonly Selector[]): void => {
+    for (const [index, selector] of selectors.entries()) check([...path, index], selector);
+  };
+  for (const { selector } of compiled.labels) check(["tools", selector.text], selector);
+  for (const { index, effect, selectors } of compiled.rules) checkAll(["rules", index, effect], selectors);
+  for (const [name, selectors] of compiled.rooms) checkAll(["rooms", name, "tools"], selectors);
+  for (const { state, after, until } of compiled.transitions) {
+    checkAll(["states", state, "after"], after);
+    checkAll(["states", state, "until"], until);
+  }
+}
+
+function warnOfTouching(config: PolicyConfig, { rules, labels }: Compiled, findings: Findings): void {
+  const kinds = new Set(labels.flatMap(({ touches }) => touches.map(({ kind }) => kind)));
+  for (const source of Object.keys(config.builtin)) kinds.add(BUILT_IN_KINDS.get(source) ?? "");
+  for (const { index, effect, config: rule } of rules) {
+    for (const [kind, globs] of Object.entries(rule.touching ?? {})) {
+      const path = ["rules", index, "touching", kind];
+      if (!kinds.has(kind)) findings.warn(path, `no entry of \`tools\` says which arguments name a ${kind}`);
+      const shallow = globs.find((glob) => hasWildcard(glob) && !/[/\\]|^\*\*$/.test(glob));
+      if (kind === PATH_KIND && effect !== "allow" && shallow !== undefined) {
+        findings.warn(path, `matches only beside the policy file: write **/${shallow} for anywhere, or ./${shallow}`);
+      }
+    }
+  }
+}
+
+function warnOfLoneAsks(rules: readonly Rule[], findings: Findings): void {
+  const allowed = rules.filter(({ effect }) => effect === "allow").flatMap(({ selectors }) => selectors);
+  for (const { index, selectors } of rules.filter(({ effect }) => effect === "ask")) {
+    for (const [position, asked] of selectors.entries()) {
+      if (allowed.some((other) => mayOverlap(asked, other))) continue;
+      findings.warn(["rules", index, "ask", position], `nothing allows ${asked.text}, and \`ask\` alone does not`);
+    }
+  }
+}
+
+function mayOverlap(a: Selector, b: Selector): boolean {
+  const nameOf = ({ text, source }: Selector): string => text.slice(source.length + 1);
+  return globsMayOverlap(a.source, b.source) && globsMayOverlap(nameOf(a), nameOf(b));
+}
+
+function globsMayOverlap(a: string, b: string): boolean {
+  if (!patternsMayOverlap(`${a.split("{", 1)[0]}*`, `${b.split("{", 1)[0]}*`)) return false;
+  return alternativesOf(a).some((one) => alternativesOf(b).some((other) => patternsMayOverlap(one, other)));
+}
+
+function patternsMayOverlap(a: string, b: string): boolean {
+  if (!hasWildcard(a)) return compileWildcard(b)(a);
+  if (!hasWildcard(b)) return compileWildcard(a)(b);
+  return fixedStart(a).startsWith(fixedStart(b)) || fixedStart(b).startsWith(fixedStart(a));
+}

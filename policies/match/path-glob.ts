@@ -1,0 +1,100 @@
+import { posix, win32 } from "node:path";
+import { ScopegateError } from "../errors.js";
+import {
+  alternativesOf,
+  ANY_RUN,
+  compileWildcard,
+  foldCase,
+  hasWildcard,
+  matchesSteps,
+  type Step,
+} from "./wildcard.js";
+
+export interface PathStyle {
+  readonly windows: boolean;
+  readonly ignoresCase: boolean;
+}
+
+/** What the loader is told of the file system, since it may not look for itself. */
+export interface Places extends PathStyle {
+  /** The canonical folder that relative paths start from. */
+  readonly directory: string;
+  readonly home: string;
+  canonical(absolutePath: string): string;
+}
+
+/** A path as it is compared. The first segment is "" for the root, a drive, or "." for a remote relative path. */
+export type Segments = readonly string[];
+
+export interface PathGlob {
+  /** The segments before the first wildcard; none if the glob matches anywhere. */
+  readonly start: Segments;
+  readonly rest: readonly Step[];
+  /** How many of its characters are no wildcards. */
+  readonly weight: number;
+}
+
+export function segmentsOf(path: string, style: PathStyle): Segments {
+  const slashed = style.windows ? path.replaceAll("\\", "/") : path;
+  const key = style.ignoresCase ? foldCase(slashed) : slashed.normalize("NFC");
+  const names = key.split("/").filter((name) => name !== "" && name !== ".");
+  if (key.startsWith("/")) return ["", ...names];
+  return /^[a-z]:$/i.test(names[0] ?? "") ? names : [".", ...names];
+}
+
+export function isWithin(path: Segments, folder: Segments): boolean {
+  return folder.length <= path.length && folder.every((name, index) => name === path[index]);
+}
+
+/** A path from the policy file made absolute, with `~` expanded. */
+export function absolutePath(path: string, places: Places): string {
+  const paths = places.windows ? win32 : posix;
+  const inHome = /^~(?:$|[/\\])/.test(path);
+  return inHome ? paths.resolve(places.home, path.slice(2)) : paths.resolve(places.directory, path);
+}
+
+/** A path that belongs to another machine, tidied as text alone. */
+export function remotePath(path: string): string {
+  return posix.normalize(path.replaceAll("\\", "/")).replace(/(?<=.)\/$/, "");
+}
+
+/** One glob for each alternative, and for each form of its fixed start: canonical, absolute and as written. */
+export function compilePathGlobs(glob: string, places: Places): PathGlob[] {
+  return alternativesOf(places.windows ? glob.replaceAll("\\", "/") : glob).flatMap((pattern) => {
+    const { fixed, wild } = splitAtWildcard(pattern);
+    const rest = wild.map((name) => stepFor(name, places));
+    const weight = wild.join("").replace(/[*?]/g, "").length;
+    if (fixed === "" && wild[0] === "**") return [{ start: [], rest, weight }];
+    const absolute = absolutePath(fixed, places);
+    const forms = new Set([places.canonical(absolute), absolute, remotePath(fixed)]);
+    return [...forms].map((form) => ({ start: segmentsOf(form, places), rest, weight }));
+  });
+}
+
+export function splitAtWildcard(pattern: string): { fixed: string; wild: string[] } {
+  const names = pattern.split("/");
+  const first = names.findIndex(hasWildcard);
+  if (first < 0) return { fixed: pattern, wild: [] };
+  const wild = names.slice(first).filter((name) => name !== "" && name !== ".");
+  if (wild.includes("..")) throw new ScopegateError('".." cannot follow a wildcard');
+  // A slash at the end says "this folder", which includes what it holds.
+  if (pattern.endsWith("/")) wild.push("**");
+  return { fixed: first === 0 ? "" : `${names.slice(0, first).join("/")}/`, wild };
+}
+
+function stepFor(name: string, style: PathStyle): Step {
+  if (name === "**") return ANY_RUN;
+  return compileWildcard(style.ignoresCase ? foldCase(name) : name.normalize("NFC"));
+}
+
+/** A glob without wildcards names a file, or a folder with all that it holds. */
+export function matchesPath({ start, rest }: PathGlob, path: Segments): boolean {
+  return isWithin(path, start) && (rest.length === 0 || matchesSteps(rest, path.slice(start.length)));
+}
+
+/** Whether the glob's first `least` or more wildcard segments lead to this folder, so that matches may lie beneath. */
+export function leadsThrough({ start, rest }: PathGlob, folder: Segments, least: number): boolean {
+  if (!isWithin(folder, start)) return false;
+  const tail = folder.slice(start.length);
+  return rest.some((_, length) => length >= least && matchesSteps(rest.slice(0, length), tail));
+}

@@ -1,0 +1,77 @@
+import { fileURLToPath, pathToFileURL } from "node:url";
+import type { Target, TargetKind } from "../decision.js";
+import { ScopegateError } from "../errors.js";
+import { type Places, splitAtWildcard } from "./path-glob.js";
+import { normaliseUriText, uriForms } from "./uri.js";
+import { alternativesOf, compileGlob, compileWildcard } from "./wildcard.js";
+
+export interface Selector {
+  readonly text: string;
+  /** The half before the first slash, as it was written. */
+  readonly source: string;
+  matchesSource(source: string): boolean;
+  matchesName(kind: TargetKind, name: string): boolean;
+}
+
+/** A target with its name in the forms that selectors are matched against. */
+export interface Subject {
+  readonly source: string;
+  readonly kind: TargetKind;
+  readonly names: readonly string[];
+  readonly aliases: readonly string[];
+}
+
+export function compileSelector(text: string, places: Places): Selector {
+  const slash = text.indexOf("/");
+  const [source, name] = [text.slice(0, slash), text.slice(slash + 1)];
+  if (slash <= 0 || name === "" || /^\s|\s$|\s\/|\/\s|\{[^}]*$/.test(`${source}/${name.replaceAll("{", "")}`)) {
+    throw new ScopegateError(`"${text}" is no selector: write source/name, such as files/read_* or */*`);
+  }
+  const tests = alternativesOf(name).map((pattern) => nameTest(pattern, places));
+  return {
+    text,
+    source,
+    matchesSource: compileGlob(source),
+    matchesName: (kind, given) => tests.some((matches) => matches(kind, given)),
+  };
+}
+
+function nameTest(pattern: string, places: Places): Selector["matchesName"] {
+  if (/^\*+$/.test(pattern)) return () => true;
+  const [, kind = "tool", name = pattern] = /^(prompt|resource):(.*)$/s.exec(pattern) ?? [];
+  if (name === "") throw new ScopegateError(`"${pattern}" names nothing: write ${pattern}* for all of them`);
+  const tests = (kind === "resource" ? uriPatterns(name, places) : [name]).map(compileWildcard);
+  return (givenKind, given) => givenKind === kind && tests.some((matches) => matches(given));
+}
+
+/** A `file:` resource is judged under its canonical name, so the pattern needs that form too. */
+function uriPatterns(pattern: string, places: Places): string[] {
+  const written = normaliseUriText(pattern);
+  if (!written.startsWith("file:///")) return [written];
+  const { fixed, wild } = splitAtWildcard(pattern);
+  const options = { windows: places.windows };
+  if (places.windows && !/^file:\/\/\/[a-z]:/i.test(fixed)) return [written];
+  const folder = pathToFileURL(places.canonical(fileURLToPath(fixed, options)), options).href;
+  return [written, normaliseUriText([folder.replace(/\/$/, ""), ...wild].join("/"))];
+}
+
+export function subjectOf({ source, kind, name }: Target): Subject {
+  if (kind !== "resource") return { source, kind, names: [name], aliases: [name] };
+  const { exact, bare } = uriForms(name);
+  return { source, kind, names: exact, aliases: [...exact, bare] };
+}
+
+/** For what grants: the subject matches however its name is read. */
+export function surelySelects(selectors: readonly Selector[], { source, kind, names }: Subject): boolean {
+  return selectors.some((one) => one.matchesSource(source) && names.every((name) => one.matchesName(kind, name)));
+}
+
+/** For what restricts: the subject matches on some reading of its name. */
+export function maySelect(selectors: readonly Selector[], { source, kind, aliases }: Subject): boolean {
+  return selectors.some((one) => one.matchesSource(source) && aliases.some((name) => one.matchesName(kind, name)));
+}
+
+/** `source/tool`, `source/prompt:NAME` or `source/resource:URI`. */
+export function qualifiedName({ source, kind, name }: Target): string {
+  return kind === "tool" ? `${source}/${name}` : `${source}/${kind}:${name}`;
+}

@@ -1,0 +1,53 @@
+import * as z from "zod";
+import { duration } from "../units.js";
+import { count, text, textMap, texts } from "./common.js";
+
+const credentials = z.strictObject({
+  env: textMap.default({}).describe("Variables laid over the server's `env`."),
+  headers: textMap.default({}).describe("Headers laid over the server's `headers`."),
+});
+
+const oauth = z.strictObject({
+  grant: z
+    .enum(["authorization_code", "client_credentials"])
+    .default("authorization_code")
+    .describe("How tokens are obtained: by `scopegate login`, or with the client's own secret."),
+  per: z.enum(["gateway", "agent", "user"]).default("gateway").describe("Who shares one login."),
+  client_id: text.optional().describe("A client that was registered beforehand."),
+  client_secret: text.optional().describe("That client's secret."),
+  scopes: texts.optional().describe("The OAuth scopes to ask for."),
+  issuer: text.optional().describe("The authorization server that the client belongs to."),
+  callback_port: count.max(65_535).optional().describe("The loopback port that `scopegate login` listens on."),
+});
+
+export const server = z.strictObject({
+  type: z.enum(["stdio", "http", "sse"]).optional().describe("The transport. Follows from `command` or `url`."),
+  command: text.optional().describe("The program to start."),
+  args: z.array(z.string()).default([]).describe("The program's arguments."),
+  env: textMap.default({}).describe("Environment variables for the program."),
+  inherit_env: z
+    .union([z.boolean(), z.array(text)])
+    .default(false)
+    .describe("More of the gateway's environment to pass on: a list of names, or true for all."),
+  cwd: text.optional().describe("The program's working folder. Defaults to the policy file's folder."),
+  url: text.optional().describe("The address of an HTTP or SSE server."),
+  headers: textMap.default({}).describe("Headers sent with every request to `url`."),
+  oauth: oauth.optional().describe("Logs in to the server with OAuth."),
+  per_agent: z.record(text, credentials).optional().describe("Credentials by agent name."),
+  per_user: z.record(text, credentials).optional().describe("Credentials by user name."),
+  disabled: z.boolean().default(false).describe("Keeps the entry without starting the server."),
+  prefix: z.string().optional().describe('Put before the names of its tools and prompts. Defaults to "NAME__".'),
+  protocol: z.enum(["auto", "legacy", "modern"]).default("auto").describe("The protocol era to speak to it."),
+  share: z.enum(["agent", "session", "all"]).default("agent").describe("Who shares one connection."),
+  max_connections: count.default(64).describe("The most connections held to it at once."),
+  start_wait: duration.prefault("5s").describe("How long the first lists and calls wait while it starts."),
+  timeout: duration.prefault("5m").describe("How long a call may go without an answer or progress."),
+  max_duration: duration.prefault("1h").describe("How long a call may take in all."),
+  sampling: z.boolean().default(true).describe("Relays its sampling requests to the client."),
+  elicitation: z.boolean().default(true).describe("Relays its questions to the client."),
+  roots: z.boolean().default(true).describe("Relays its requests for the client's roots."),
+  trust_annotations: z.boolean().default(false).describe("Takes an unlabelled tool's danger from its annotations."),
+  path_base: text
+    .optional()
+    .describe("The folder that relative path arguments start from, or `remote` for paths on another machine."),
+});

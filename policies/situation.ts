@@ -1,0 +1,76 @@
+import type { Facts, PolicyRequest, Target, Touch, Unresolved } from "./decision.js";
+import { appliesTo } from "./declaration.js";
+import { PATH_KIND } from "./match/data.js";
+import { isFileUri } from "./match/uri.js";
+import type { Policy } from "./policy.js";
+import { dangerOf, type Profile, profileOf } from "./profile.js";
+import type { Danger } from "./schema.js";
+import { type StateView, viewStates } from "./states.js";
+import { supplies } from "./touches.js";
+
+/** One request with everything that the checks share. */
+export interface Situation {
+  readonly policy: Policy;
+  readonly request: PolicyRequest;
+  readonly facts: Facts;
+  readonly profile: Profile;
+  readonly danger: Danger;
+  readonly states: StateView;
+  /** The kinds of data that the target has a way to name. */
+  readonly kinds: readonly string[];
+  /** With the `recursive` label applied. */
+  readonly touched: readonly Touch[];
+  /** What the facts could not resolve, and the kinds that the call leaves out altogether. */
+  readonly unresolved: readonly Unresolved[];
+}
+
+export function situationOf(policy: Policy, request: PolicyRequest, facts: Facts): Situation {
+  const { target, args } = request;
+  const profile = profileOf(policy, target);
+  const kinds = kindsOf(target, profile);
+  const given = facts.touched ?? [];
+  const touched = profile.recursive ? given.map((touch) => ({ ...touch, recursive: true })) : given;
+  const omitted = args ? kinds.filter((kind) => leavesOut(kind, request, profile, given)) : [];
+  const unresolved = [
+    ...(facts.unresolved ?? []),
+    ...omitted.map((kind) => ({ kind, why: `the call names no ${kind}` })),
+  ];
+  const states = viewStates(policy, facts, !args);
+  return {
+    policy,
+    request,
+    facts,
+    profile,
+    danger: dangerOf(policy, target, profile),
+    states,
+    kinds,
+    touched,
+    unresolved,
+  };
+}
+
+function kindsOf({ kind, name, parameters, builtIn }: Target, { touches }: Profile): readonly string[] {
+  if (kind === "resource") return isFileUri(name) ? [PATH_KIND] : [];
+  const kinds = new Set(builtIn?.touches);
+  for (const declaration of touches) if (appliesTo(declaration, parameters)) kinds.add(declaration.kind);
+  return [...kinds];
+}
+
+function leavesOut(
+  kind: string,
+  { target, args = {} }: PolicyRequest,
+  profile: Profile,
+  touched: readonly Touch[],
+): boolean {
+  // A built-in knows what it touches, and filters its listings itself.
+  if (target.builtIn?.touches?.includes(kind)) return false;
+  if (!touched.some((touch) => touch.kind === kind)) return true;
+  if (target.kind === "resource") return false;
+  // An argument that the tool does not have cannot stand in for one that it has.
+  return !profile.touches.some((one) => one.kind === kind && appliesTo(one, target.parameters) && supplies(args, one));
+}
+
+/** Whether the call could move, change or delete what lies beneath this path. */
+export function carriesAlong({ danger }: Situation, touch: Touch): boolean {
+  return touch.recursive === true && danger !== "safe";
+}
