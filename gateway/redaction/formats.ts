@@ -1,0 +1,81 @@
+import type { Span } from "./spans.js";
+
+// These run on the built-in engine, which is many times faster than RE2, so each is written to be linear: an attempt
+// fails within a bounded stretch, or cannot start again inside the stretch that it read. `x{20}x*` stands for `x{20,}`,
+// which would keep a backtracking entry for each character.
+
+interface Format {
+  /** If it has a group, that is the secret, and it ends the match. */
+  readonly shape: string;
+  readonly unless?: RegExp;
+}
+
+const { raw } = String;
+const ALPHANUMERIC = "[A-Za-z0-9]";
+const URL_SAFE = raw`[\w-]`;
+const HEADER_TOKEN = raw`[\w.~+/-]`;
+const QUOTE = raw`\\?["']?`;
+const ASSIGNED = raw`${QUOTE} {0,4}[:=] {0,4}${QUOTE}`;
+const KEY_LABEL = "[A-Z0-9 ]{0,24}PRIVATE KEY(?: BLOCK)?-----";
+const KEY_BODY = raw`[\w+/=\s\\]`;
+
+const NO_DIGIT = /^\D*$/;
+const WORDS = /^(?:[a-z]{1,20}[-_]){1,20}[a-z\d]{1,12}$|^(?:[A-Z]{1,20}_){1,20}[A-Z]{1,20}$/;
+const PLACEHOLDER = /^(?:\$[A-Z_]+|\*+|%s)$/;
+
+function run(characters: string, least: number): string {
+  return `${characters}{${least}}${characters}*`;
+}
+
+/** A prefix that starts a word. The letter of an escape such as `\n` or `%20` is no part of a word. */
+function starting(prefix: string, word = ALPHANUMERIC): string {
+  return raw`${prefix}(?<=(?:(?<!${word})|\\[nrt]|%[0-9A-F]{2})${prefix})`;
+}
+
+const FORMATS: Readonly<Record<string, Format>> = {
+  awsKeyId: { shape: `${starting("A[KS]IA", "[A-Z0-9]")}[A-Z0-9]{16}(?![A-Z0-9])` },
+  awsSecret: {
+    shape: `(?:secret_access_key|SECRET_ACCESS_KEY|[sS]ecretAccessKey)${ASSIGNED}(${run("[A-Za-z0-9+/]", 40)})`,
+  },
+  azure: { shape: `(?:AccountKey|SharedAccessKey)=(${run("[A-Za-z0-9+/]", 40)}={0,2})` },
+  googleKey: { shape: `${starting("AIza")}${run(URL_SAFE, 35)}` },
+  googleToken: { shape: raw`ya29\.${run(raw`[\w.-]`, 20)}|GOCSPX-${run(URL_SAFE, 24)}` },
+  github: { shape: `gh[pousr]_${run(ALPHANUMERIC, 30)}|github_pat_${run(raw`\w`, 30)}` },
+  gitlab: { shape: `glpat-${run(URL_SAFE, 20)}` },
+  slack: { shape: raw`(?:xox[abeprs]|xapp)-\d${run("[A-Za-z0-9-]", 9)}` },
+  slackWebhook: { shape: raw`hooks\.slack\.com/services/(${run("[A-Za-z0-9/]", 24)})` },
+  openAiOrAnthropic: { shape: `${starting("sk-")}${run(URL_SAFE, 20)}`, unless: WORDS },
+  stripe: { shape: `${starting("[sr]k_")}(?:live|test)_${run(ALPHANUMERIC, 16)}|whsec_${run(ALPHANUMERIC, 24)}` },
+  npm: { shape: `npm_${run(ALPHANUMERIC, 36)}` },
+  pypi: { shape: `pypi-AgE${run(URL_SAFE, 40)}` },
+  huggingFace: { shape: `${starting("hf_")}${run(ALPHANUMERIC, 34)}` },
+  sendGrid: { shape: raw`SG\.${URL_SAFE}{22}\.${URL_SAFE}{43}` },
+  scopegate: { shape: `sga_${run(URL_SAFE, 43)}`, unless: WORDS },
+  jwt: {
+    shape: raw`${starting("eyJ", URL_SAFE)}${run(URL_SAFE, 8)}(?:\.${URL_SAFE}*){2}(?:\.${run(URL_SAFE, 8)}){0,2}`,
+  },
+  // A key that was cut short has no last line. An encrypted one has a few dashes in its headers.
+  privateKey: {
+    shape: `-----BEGIN ${KEY_LABEL}(?:[^-]*(?:-[^-]+){0,12}-----END ${KEY_LABEL}|${run(KEY_BODY, 16)})`,
+  },
+  authorization: {
+    shape: `(?:[Aa]uthorization|AUTHORIZATION)${ASSIGNED}(?:[Bb]earer|[Bb]asic|[Tt]oken) (${run(HEADER_TOKEN, 8)}={0,2})`,
+  },
+  bearer: { shape: `(?:[Bb]earer|BEARER) {1,4}(${run(HEADER_TOKEN, 16)}={0,2})`, unless: NO_DIGIT },
+  urlPassword: { shape: raw`://[^\s:/?#"'<>]{0,128}:([^\s/?#"'<>[\]{}]{1,2048})(?=@)`, unless: PLACEHOLDER },
+};
+
+const MATCHERS = Object.values(FORMATS).map(({ shape, unless }) => ({ pattern: new RegExp(shape, "g"), unless }));
+
+/** Most text holds no credential, which one pass can tell. */
+const ANY_FORMAT = new RegExp(MATCHERS.map(({ pattern }) => pattern.source).join("|"));
+
+export function collectFormats(text: string, spans: Span[]): void {
+  if (!ANY_FORMAT.test(text)) return;
+  for (const { pattern, unless } of MATCHERS) {
+    for (let match = pattern.exec(text); match; match = pattern.exec(text)) {
+      const secret = match[1] ?? match[0];
+      if (!unless?.test(secret)) spans.push({ start: pattern.lastIndex - secret.length, end: pattern.lastIndex });
+    }
+  }
+}
