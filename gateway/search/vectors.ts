@@ -1,0 +1,54 @@
+import { LRUCache } from "lru-cache";
+import { embed, type EmbeddingsConfig } from "./embeddings-endpoint.js";
+
+const BATCH_SIZE = 64;
+const TOOL_CACHE_BYTES = 64 << 20;
+const QUERY_CACHE_BYTES = 4 << 20;
+
+function cacheOf(maxSize: number): LRUCache<string, Float32Array> {
+  return new LRUCache({ maxSize, sizeCalculation: (vector, text) => vector.byteLength + text.length * 2 });
+}
+
+/** One model's vectors. Queries have a cache of their own, so that many of them cannot push the tools out. */
+export class Vectors {
+  readonly #tools = cacheOf(TOOL_CACHE_BYTES);
+  readonly #queries = cacheOf(QUERY_CACHE_BYTES);
+  /** Searches take turns at fetching, so that those which arrive together fetch each tool once. */
+  #fetching: Promise<unknown> | undefined;
+
+  constructor(private readonly config: EmbeddingsConfig) {}
+
+  async ofQuery(query: string): Promise<Float32Array> {
+    const vector = this.#queries.get(query) ?? ((await embed(this.config, [query]))[0] as Float32Array);
+    this.#queries.set(query, vector);
+    return vector;
+  }
+
+  async ofTools(texts: readonly string[]): Promise<Float32Array[]> {
+    while (this.#fetching && !texts.every((text) => this.#tools.has(text))) await this.#fetching;
+    // Held apart from the cache, which may be too small for all of them.
+    const found = new Map(texts.map((text) => [text, this.#tools.get(text)]));
+    const missing = [...found.keys()].filter((text) => !found.get(text));
+    if (missing.length > 0) {
+      this.#fetching = this.#fetch(missing, found).finally(() => (this.#fetching = undefined));
+      await this.#fetching;
+    }
+    return texts.map((text) => found.get(text) as Float32Array);
+  }
+
+  clear(): void {
+    this.#tools.clear();
+    this.#queries.clear();
+  }
+
+  async #fetch(texts: readonly string[], found: Map<string, Float32Array | undefined>): Promise<void> {
+    for (let start = 0; start < texts.length; start += BATCH_SIZE) {
+      const batch = texts.slice(start, start + BATCH_SIZE);
+      const vectors = await embed(this.config, batch);
+      for (const [at, text] of batch.entries()) {
+        found.set(text, vectors[at]);
+        this.#tools.set(text, vectors[at]);
+      }
+    }
+  }
+}
