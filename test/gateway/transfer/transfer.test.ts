@@ -1,0 +1,141 @@
+import { beforeAll, expect, test } from "vitest";
+import { deleteProject } from "../../../adapters/memory/projects.js";
+import { openStore } from "../../../adapters/store/open.js";
+import { exportAll } from "../../../gateway/transfer/export.js";
+import { importAll } from "../../../gateway/transfer/import.js";
+import { linesOf } from "../../../gateway/transfer/lines.js";
+import { Project } from "../../support/project.js";
+import { AWKWARD_TEXT, decision, exported, storedTools } from "../../support/stored-tools.js";
+import { describeStores, TEST_KEYS } from "../../support/stores.js";
+
+async function fill(store) {
+  const tools = storedTools(store);
+  const shop = { project_id: "shop", focus: "cart" };
+  for (const project_id of ["shop", "gone"])
+    await tools.save_session({ project_id, session: { objective: AWKWARD_TEXT } });
+  await tools.save_context({
+    project_id: "gone",
+    context: { content: "cache", topic: "left behind", scope: "global" },
+  });
+  await deleteProject(store.database, "gone", false);
+  for (const last of ["redis", "valkey"]) {
+    await tools.save_decision({ ...shop, decision: decision("Cache all product pages", `for one hour in ${last}`) });
+  }
+  const entity = (entity_name, related_entities = []) =>
+    tools.upsert_entity_with_deps({
+      ...shop,
+      entity: { entity_name, fact: "cache", scope: "focus" },
+      related_entities,
+    });
+  await entity("api");
+  await entity("api", [
+    { entity_id: (await entity("db")).artifact_id, relationship_type: "READS", properties: { n: 1 } },
+  ]);
+
+  await tools.update_namespace({ name: "global", description: "Ours" });
+  await tools.create_namespace({ name: "acme", description: "Acme" });
+  for (const scope of ["acme:web", "acme:base"]) await tools.create_scope({ scope, description: AWKWARD_TEXT });
+  await tools.update_scope({ scope: "acme:web", parents: ["base"] });
+  const ids = [];
+  for (const content of ["first", "second", AWKWARD_TEXT]) {
+    ids.push((await tools.write_knowledge({ content, context: "cache", scope: "acme:base", task_size: "L" })).id);
+  }
+  for (const winner of [1, 2])
+    await tools.resolve_knowledge_collision({ active_id: ids[winner], suppressed_ids: [ids[winner - 1]] });
+}
+
+function answersOf(store) {
+  const tools = storedTools(store);
+  return Promise.all([
+    tools.get_namespaces({ style: "details" }),
+    tools.get_task_context({ queries: ["cache"], scope: "acme:web" }),
+    tools.retrieve_context({ project_id: "shop", focus: "cart" }),
+    tools.retrieve_context({ project_id: "shop", focus: "cart", keyword: "cache redis" }),
+    tools.get_scope_state({ project_id: "gone" }),
+  ]);
+}
+
+const load = (store, lines, encode = (text) => Buffer.from(text)) =>
+  importAll(store.database, linesOf([encode(lines.join(""))]));
+
+let lines, answers;
+beforeAll(async () => {
+  const project = new Project();
+  const origin = await openStore({ location: project.dir, keys: TEST_KEYS });
+  await fill(origin);
+  [lines, answers] = [await exported(origin), await answersOf(origin)];
+  await origin.close();
+  await project.close();
+});
+
+const lineWith = (text) => lines.findIndex((line) => line.includes(text));
+const edited = (at, change) => lines.with(at, `${JSON.stringify({ ...JSON.parse(lines[at]), ...change })}\n`);
+
+describeStores("importing a SQLite store's export", (open) => {
+  test("gives the same store, however often and in whichever encoding it is repeated", async () => {
+    const store = await open();
+    const records = lines.length - 2;
+    expect(await load(store, lines)).toEqual({ imported: records, skipped: 0 });
+    const windows = (text) => `\ufeff${text.replaceAll("\n", "\r\n")}\r\n`;
+    const encodings = [
+      (text) => Buffer.from(windows(text)),
+      (text) => Buffer.from(windows(text), "utf16le"),
+      (text) => Buffer.from(windows(text), "utf16le").swap16(),
+      (text) => Buffer.from(text.replaceAll("\\u2028", "\u2028").trimEnd()),
+    ];
+    for (const encode of encodings) expect(await load(store, lines, encode)).toEqual({ imported: 0, skipped: records });
+    expect(await exported(store)).toEqual(lines);
+    expect(await answersOf(store)).toEqual(answers);
+  });
+
+  test("names the bad line and imports nothing", async () => {
+    const store = await open();
+    const empty = await exported(store);
+    const [entry, item, last] = [lineWith('"entry"'), lineWith('"Decision"'), lines.length - 1];
+    const cycle = '{"type":"parent","scope":"acme:base","parent":"acme:web"}\n';
+    const cases = [
+      [[], "the input is empty"],
+      [lines.slice(1), 'line 1: this is not the first line of a "scopegate export"'],
+      [edited(0, { version: 2 }), "line 1: the format is version 2"],
+      [lines.slice(0, -1), `it stops after line ${last}`],
+      [lines.with(last, '{"type":"en'), `line ${last + 1}: `],
+      [lines.toSpliced(last, 0, cycle), `line ${last + 1}: "acme:web" as a parent would make a cycle`],
+      [edited(entry, { type: "entree" }), `line ${entry + 1}: type: `],
+      [edited(entry, { scope: "acme:none" }), `line ${entry + 1}: no earlier line declares scope acme:none`],
+      [edited(entry, { id: "1234567890" }), `line ${entry + 1}: id: an id needs a letter`],
+      [edited(item, { fields: { title: "x" } }), `line ${item + 1}: fields.rationale: `],
+      [edited(item, { project: "none" }), `line ${item + 1}: no earlier line declares project "none"`],
+    ];
+    for (const [input, message] of cases) await expect(load(store, input)).rejects.toThrow(message as string);
+    const latin1 = (text) => Buffer.from(text, "latin1");
+    await expect(load(store, [lines[0], '{"type":"project","project":"é"}\n'], latin1)).rejects.toThrow(
+      "line 2: this is not valid UTF-8",
+    );
+    expect(await exported(store)).toEqual(empty);
+  });
+
+  test("keeps the later version of an entry, and refuses two things with one id", async () => {
+    const store = await open();
+    await load(store, lines);
+    const [entry, item] = [lineWith('"entry"'), lineWith('"left behind"')];
+    await expect(load(store, edited(entry, { content: "other" }))).rejects.toThrow("a different entry");
+    await expect(load(store, edited(item, { project: "shop" }))).rejects.toThrow("a different item");
+    const later = edited(entry, { content: "later", updated_at: "2999-01-01T00:00:00.000Z" });
+    expect((await load(store, later)).imported).toBe(1);
+    expect((await load(store, lines)).imported).toBe(0);
+    expect(await exported(store)).toEqual(later);
+  });
+
+  test("is exported again from one moment, while writes go on", async () => {
+    const store = await open();
+    await load(store, lines);
+    const written = [];
+    await exportAll(store.database, async (all) => {
+      for await (const line of all) {
+        if (written.push(line) === 2) await storedTools(store).delete_namespace({ name: "acme" });
+      }
+    });
+    expect(written).toEqual(lines);
+    expect((await exported(store)).join("")).not.toContain("acme");
+  });
+});
