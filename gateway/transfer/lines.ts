@@ -1,14 +1,9 @@
 import { TextDecoder } from "node:util";
+import { encodingOf } from "../../policies/decode.js";
 import { ScopegateError } from "../../policies/errors.js";
 
 const LINE_FEED = 0x0a;
 const LONGEST_LINE = 16 * 1024 * 1024;
-
-/** Windows PowerShell writes redirected output as UTF-16. JSON starts with ASCII, so a zero byte shows it too. */
-function encodingOf([first, second]: Uint8Array): string {
-  if (first === 0xff || second === 0) return "utf-16le";
-  return first === 0xfe || first === 0 ? "utf-16be" : "utf-8";
-}
 
 /** Cuts after each line feed, so that bad bytes are met only once the lines before them have been given out. */
 function* piecesOf(chunk: Uint8Array): Generator<Uint8Array> {
