@@ -93,7 +93,7 @@ export type Verification =
       readonly ok: true;
       readonly records: number;
       readonly pruned: number;
-      readonly prunedBefore?: string;
+      readonly pruned_before?: string;
       /** Of the log as it was verified. */
       readonly checkpoint: Checkpoint;
     }

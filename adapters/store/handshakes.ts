@@ -46,6 +46,7 @@ export class SqlHandshakes implements Handshakes {
   async saveSettings(id: string, settings: JsonObject): Promise<void> {
     const update = this.#context.written.tables.updateTable("handshakes").set({ settings: JSON.stringify(settings) });
     await update.where("id", "=", id).execute();
+    await this.#context.events.publish({ type: "handshake", id });
   }
 
   async remove(id: string): Promise<void> {

@@ -58,6 +58,7 @@ export interface Handshakes {
   create(handshake: Handshake, max: number): Promise<boolean>;
   /** Finds it unless it has expired, and keeps it alive. */
   use(id: string, idleMs: number): Promise<Handshake | undefined>;
+  /** Publishes `handshake`. */
   saveSettings(id: string, settings: JsonObject): Promise<void>;
   /** Publishes `handshake`. */
   remove(id: string): Promise<void>;

@@ -1,4 +1,4 @@
-import { randomUUID } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { Batcher } from "./batcher.js";
 import type { Context } from "./tables.js";
 
@@ -12,10 +12,12 @@ export async function sweep({ written }: Context): Promise<void> {
   }
 }
 
-/** Really writes, since a full disk or a standby server still answers reads. Pings that come together share one. */
-export function pinger({ written }: Context): () => Promise<void> {
+/** Really writes, since a standby server or a full disk still answers reads. Pings that come together share one. */
+export function pinger({ engine, written }: Context): () => Promise<void> {
+  // SQLite's log may have room left for a small change when it has none for an audit record.
+  const bytes = engine.dialect === "sqlite" ? 16_384 : 16;
   const batcher = new Batcher<void, void>(async () => {
-    const row = { name: "ping", holder: randomUUID(), expires_at: Date.now() };
+    const row = { name: "ping", holder: randomBytes(bytes / 2).toString("hex"), expires_at: Date.now() };
     const insert = written.tables.insertInto("leases").values(row);
     await insert.onConflict((conflict) => conflict.column("name").doUpdateSet(row)).execute();
     return [];

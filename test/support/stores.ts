@@ -37,8 +37,8 @@ export async function createPostgresDatabase() {
 
 /** A suite that needs PostgreSQL. Without one it is skipped, and says why. */
 export function describePostgres(title, suite) {
-  if (POSTGRES_URL) return void describe(title, suite);
-  describe(title, () => {
+  if (POSTGRES_URL) return describe(title, suite);
+  return describe(title, () => {
     it("needs PostgreSQL", ({ skip }) => {
       process.stderr.write(`Skipped "${title}": set TEST_POSTGRES_URL to run it.\n`);
       skip("TEST_POSTGRES_URL is not set");
@@ -47,9 +47,10 @@ export function describePostgres(title, suite) {
 }
 
 interface Open {
-  /** A new, empty store; or, given a store, another connection to the same data, as a second process would have. */
-  (sameAs?: Store, options?: { keys?; log? }): Promise<Store>;
+  /** A new, empty store; or, given a store or a location, a connection to that, as a second process would have. */
+  (sameAs?: Store | string, options?: { keys?; log? }): Promise<Store>;
   locationOf(store: Store): string;
+  newLocation(): Promise<string>;
 }
 
 function opener(newLocation): Open {
@@ -71,13 +72,13 @@ function opener(newLocation): Open {
   afterAll(() => closeAll(new Set()));
 
   const open = async (sameAs?, options = {}) => {
-    const location = sameAs ? locations.get(sameAs) : await newLocation();
+    const location = locations.get(sameAs) ?? sameAs ?? (await newLocation());
     const store = await openStore({ location, keys: TEST_KEYS, ...options });
     locations.set(store, location);
     if (!inTest) lasting.add(store);
     return store;
   };
-  return Object.assign(open, { locationOf: (store) => locations.get(store) });
+  return Object.assign(open, { newLocation, locationOf: (store) => locations.get(store) });
 }
 
 /**
@@ -90,7 +91,7 @@ export function describeStores(title, suite: (open: Open, dialect: "sqlite" | "p
     beforeAll(() => void (folder = mkdtempSync(join(tmpdir(), "scopegate-store-"))));
     afterAll(() => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
     suite(
-      opener(() => join(folder, uniqueName())),
+      opener(async () => join(folder, uniqueName())),
       "sqlite",
     );
   });

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Kysely } from "kysely";
+import { type Kysely, sql } from "kysely";
 import type { AuditFilter, AuditRow } from "../audit-log.js";
 import { StoreUnavailableError } from "../engine.js";
-import type { Tables } from "../tables.js";
+import type { Context, Tables } from "../tables.js";
 import { type AuditReader, PAGE } from "./reader.js";
 
 const POLL_MS = 100;
@@ -20,16 +20,22 @@ class Cursor {
   last = 0;
   /** For each id passed over, when to stop expecting it. */
   readonly gaps = new Map<number, number>();
+  readonly #maxGaps: number;
+
+  constructor(maxGaps: number) {
+    this.#maxGaps = maxGaps;
+  }
 
   advance(arrivals: readonly { readonly id: number }[]): void {
     const now = performance.now();
     for (const { id } of arrivals) {
       this.gaps.delete(id);
-      for (let gap = Math.max(this.last + 1, id - MAX_GAPS); gap < id; gap++) this.gaps.set(gap, now + GAP_LIFE_MS);
+      for (let gap = Math.max(this.last + 1, id - this.#maxGaps); gap < id; gap++)
+        this.gaps.set(gap, now + GAP_LIFE_MS);
       this.last = Math.max(this.last, id);
     }
     for (const [gap, until] of this.gaps) {
-      if (until < now || this.gaps.size > MAX_GAPS) this.gaps.delete(gap);
+      if (until < now || this.gaps.size > this.#maxGaps) this.gaps.delete(gap);
     }
   }
 }
@@ -38,18 +44,24 @@ export class Follower {
   readonly #tables: Kysely<Tables>;
   readonly #reader: AuditReader;
   readonly #filter: AuditFilter;
-  readonly #cursor = new Cursor();
+  readonly #cursor: Cursor;
   readonly #placed: Promise<void>;
 
   /** Takes its place at once, so that "from now on" does not depend on when the first row is asked for. */
-  constructor(tables: Kysely<Tables>, reader: AuditReader, filter: AuditFilter) {
+  constructor({ engine, written: { tables } }: Context, reader: AuditReader, filter: AuditFilter) {
+    const maxGaps = engine.dialect === "postgres" ? MAX_GAPS : 0;
+    this.#cursor = new Cursor(maxGaps);
     this.#tables = tables;
     this.#reader = reader;
     this.#filter = filter;
-    const newest = tables.selectFrom("audit").select("id").orderBy("id", "desc").limit(MAX_GAPS);
+    const newest = tables
+      .selectFrom("audit")
+      .select("id")
+      .orderBy("id", "desc")
+      .limit(maxGaps + 1);
     this.#placed = newest.execute().then((rows) => {
       // Below the oldest of a full page there is only more of the past.
-      if (rows.length === MAX_GAPS) this.#cursor.last = rows.at(-1)?.id ?? 0;
+      if (rows.length > maxGaps) this.#cursor.last = rows.at(-1)?.id ?? 0;
       this.#cursor.advance(rows.reverse());
     });
     this.#placed.catch(() => {}); // It is thrown to whoever asks for rows.
@@ -91,7 +103,7 @@ export class Follower {
   async #arrivals(): Promise<Arrival[]> {
     const records = this.#tables.selectFrom("audit").select(["id", "amends"]).orderBy("id").limit(PAGE);
     const gaps = [...this.#cursor.gaps.keys()];
-    const late = gaps.length === 0 ? [] : await records.where("id", "in", gaps).execute();
+    const late = gaps.length === 0 ? [] : await records.where(sql<boolean>`id = any(${gaps})`).execute();
     return [...late, ...(await records.where("id", ">", this.#cursor.last).execute())];
   }
 }

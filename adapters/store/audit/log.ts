@@ -64,7 +64,7 @@ export class SqlAuditLog implements AuditLog {
   }
 
   follow(filter: AuditFilter, signal: AbortSignal, backlog = 0): AsyncIterable<AuditRow> {
-    const follower = new Follower(this.#context.written.tables, this.#reader, filter);
+    const follower = new Follower(this.#context, this.#reader, filter);
     return follower.rows(() => signal.aborted || this.#closed, backlog);
   }
 

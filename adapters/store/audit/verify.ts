@@ -23,7 +23,7 @@ export async function verifyLog(tables: Kysely<Tables>, signer: Signer, saved?: 
     ok: true,
     records: chains.reduce((sum, chain) => sum + chain.length - chain.pruned, 0),
     pruned: chains.reduce((sum, chain) => sum + chain.pruned, 0),
-    ...(prunedBefore > 0 && { prunedBefore: isoTime(prunedBefore) }),
+    ...(prunedBefore > 0 && { pruned_before: isoTime(prunedBefore) }),
     checkpoint: { version: 1, at: isoTime(Date.now()), chains: [...walks.values()].map((walk) => walk.mark()) },
   };
 }

@@ -1,0 +1,101 @@
+import { chmodSync, copyFileSync, readdirSync, readFileSync, renameSync, rmSync, statSync } from "node:fs";
+import { sql } from "kysely";
+import Libsql from "libsql";
+import { afterEach, beforeEach, expect, it } from "vitest";
+import { openStore } from "../../../adapters/store/open.js";
+import { Project } from "../../support/project.js";
+import { TEST_KEYS } from "../../support/stores.js";
+
+const posixOnly = it.skipIf(process.platform === "win32");
+let project, file;
+
+beforeEach(() => {
+  project = new Project();
+  file = project.path("store", "scopegate.db");
+});
+afterEach(() => project.close());
+
+async function open(location = project.path("store")) {
+  const store = await openStore({ location, keys: TEST_KEYS });
+  project.onClose(() => store.close());
+  return store;
+}
+
+posixOnly("keeps its files private to the user, even one that was copied in", async () => {
+  const modes = () =>
+    ["", ...readdirSync(project.path("store"))].map((name) => statSync(project.path("store", name)).mode & 0o777);
+  await (await open()).ping();
+  expect(modes()).toEqual([0o700, 0o600, 0o600, 0o600]);
+  chmodSync(file, 0o644);
+  await open();
+  expect(modes()).toEqual([0o700, 0o600, 0o600, 0o600]);
+});
+
+it("leaves a newer store byte for byte as it was", async () => {
+  const newer = new Libsql(project.write("store/scopegate.db", ""));
+  newer.exec("create table scopegate_migrations (number integer); insert into scopegate_migrations values (999)");
+  newer.close();
+  const before = readFileSync(file);
+  await expect(open()).rejects.toThrow("made by a newer Scopegate");
+  expect([readdirSync(project.path("store")), readFileSync(file)]).toEqual([["scopegate.db"], before]);
+});
+
+it("names a file that is no database, and a folder that cannot hold one", async () => {
+  project.write("store/scopegate.db", "This is a text file, and long enough to have been a header. ".repeat(9));
+  await expect(open()).rejects.toThrow(`The store is unavailable: ${file}: file is not a database`);
+  await expect(open(file)).rejects.toThrow(`The store is unavailable: ${file} cannot hold it`);
+});
+
+it("waits for another process's lock without holding up reads or the event loop", async () => {
+  const store = await open();
+  const other = new Libsql(file);
+  other.exec("begin immediate");
+  let committed = false;
+  const appended = store.audit.append({ event: "call" }).finally(() => (committed = true));
+  for (let turn = 0; turn < 50; turn++) expect(await store.sessions.get("s")).toBeUndefined();
+  expect(committed).toBe(false);
+  other.exec("commit");
+  other.close();
+  expect(await (await open()).audit.get(await appended)).toMatchObject({ event: "call" });
+});
+
+it("refuses writes while it is full, then goes on with the chain unbroken", async () => {
+  const store = await open();
+  const limitPages = (count) => sql.raw(`pragma max_page_count = ${count}`).execute(store.database.tables());
+  const append = () => store.audit.append({ event: "call", args: { text: "x".repeat(20_000) } });
+  await append();
+  await limitPages(1);
+  await expect(append()).rejects.toThrow(/The store is unavailable: .* disk is full/);
+  await expect(store.ping()).rejects.toThrow("disk is full");
+  await limitPages(1e6);
+  await store.ping();
+  await append();
+  expect(await store.audit.verify()).toMatchObject({ ok: true, records: 2, checkpoint: { chains: { length: 1 } } });
+});
+
+posixOnly.each([
+  ["deleted", () => rmSync(project.path("store"), { recursive: true })],
+  ["without its log", () => rmSync(`${file}-wal`)],
+  [
+    "replaced",
+    () => {
+      copyFileSync(file, `${file}.copy`);
+      renameSync(`${file}.copy`, file);
+    },
+  ],
+])("acknowledges no write once it is %s", async (_, damage) => {
+  const store = await open();
+  await store.audit.append({ event: "call" });
+  damage();
+  await expect(store.audit.append({ event: "call" })).rejects.toThrow("was deleted or replaced while in use");
+  await expect(store.ping()).rejects.toThrow("was deleted or replaced while in use");
+});
+
+it("says resync to a listener that has fallen too far behind", async () => {
+  const store = await open();
+  const heard = [];
+  store.onEvent((event) => heard.push(event));
+  const message = JSON.stringify({ event: { type: "states" } });
+  await sql`insert into messages values (5000, ${message})`.execute(store.database.tables());
+  await expect.poll(() => heard).toEqual([{ type: "resync" }, { type: "states" }]);
+});
