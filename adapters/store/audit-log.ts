@@ -116,8 +116,8 @@ export interface AuditLog {
   follow(filter: AuditFilter, signal: AbortSignal, backlog?: number): AsyncIterable<AuditRow>;
   count(filter: AuditFilter): Promise<number>;
   decisionsOverTime(filter: AuditFilter, bucketMs: number): Promise<DecisionCount[]>;
-  /** Removes older records in such a way that the rest still verifies. Resolves to how many. */
-  prune(before: Date): Promise<number>;
+  /** Removes older records in such a way that the rest still verifies. Resolves to how many rows went. */
+  prune(before: Date, stopEarly?: AbortSignal): Promise<number>;
   /** Checks every record, and that nothing is missing which was there at the checkpoint. */
   verify(checkpoint?: Checkpoint): Promise<Verification>;
 }

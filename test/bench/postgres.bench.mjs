@@ -3,6 +3,7 @@
 // count; each is one statement and one round trip. Calls a second are what one replica's store layer can carry.
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
+import { sql } from "kysely";
 import pg from "pg";
 import { report } from "./report.mjs";
 import { load, openBenchStore, rate, readAll } from "./store-load.mjs";
@@ -16,7 +17,7 @@ if (!serverUrl) {
 const name = `scopegate_bench_${randomBytes(6).toString("hex")}`;
 const url = Object.assign(new URL(serverUrl), { pathname: `/${name}` }).href;
 const admin = new pg.Client(serverUrl);
-const ask = async (sql) => Number((await admin.query(sql, [name])).rows[0].value);
+const ask = async (query) => Number((await admin.query(query, [name])).rows[0].value);
 
 async function withStore(work) {
   const store = await openBenchStore(url);
@@ -48,7 +49,10 @@ try {
   await measure("16 callers", 16, 20_000);
   await measure("64 callers", 64, 40_000);
   report("Disk space of a call", ((await size()) - sizeBefore) / 62_000, "bytes");
-  report("Reading the log", await withStore((store) => rate(() => readAll(store))), "rows/s");
+  await withStore(async (store) => {
+    await sql`analyze audit`.execute(store.database.tables()); // As autovacuum would within a minute.
+    report("Reading the log", await rate(() => readAll(store)), "rows/s");
+  });
 } finally {
   await admin.query(`drop database ${name} (force)`);
   await admin.end();

@@ -4,8 +4,10 @@ import { openStore } from "../../dist/adapters/store/open.js";
 
 const IDLE_MS = 86_400_000;
 
+export const BENCH_SECRET = "a secret that only the benchmarks use";
+
 export function openBenchStore(location) {
-  return openStore({ location, keys: deriveKeys("a secret that only the benchmarks use") });
+  return openStore({ location, keys: deriveKeys(BENCH_SECRET) });
 }
 
 async function oneCall(store, id, number) {

@@ -27,9 +27,9 @@ export async function queryPostgres(url, text) {
 }
 
 /** An empty database on the server at TEST_POSTGRES_URL: `{ url, drop }`. */
-export async function createPostgresDatabase() {
+export async function createPostgresDatabase(settings = "") {
   const name = uniqueName();
-  await queryPostgres(POSTGRES_URL, `create database ${name}`);
+  await queryPostgres(POSTGRES_URL, `create database ${name} ${settings}`);
   const url = new URL(POSTGRES_URL);
   url.pathname = `/${name}`;
   return { url: url.href, drop: async () => void (await queryPostgres(POSTGRES_URL, `drop database ${name} (force)`)) };

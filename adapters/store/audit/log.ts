@@ -76,9 +76,9 @@ export class SqlAuditLog implements AuditLog {
     return this.#reader.decisionsOverTime(filter, bucketMs);
   }
 
-  async prune(before: Date): Promise<number> {
+  async prune(before: Date, stopEarly?: AbortSignal): Promise<number> {
     const { last } = await this.#reader.range({ until: before });
-    return new Pruning(this.#context, this.#signer, before).run(last);
+    return new Pruning(this.#context, this.#signer, before).run(last, stopEarly);
   }
 
   verify(checkpoint?: Checkpoint): Promise<Verification> {

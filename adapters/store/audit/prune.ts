@@ -25,14 +25,15 @@ export class Pruning {
   }
 
   /** Goes on past `lastOldEntry`, an id, for as long as old amendments follow. Resolves to how many entries went. */
-  async run(lastOldEntry: number): Promise<number> {
-    for (let after = 0; ;) {
+  async run(lastOldEntry: number, stopEarly?: AbortSignal): Promise<number> {
+    for (let after = 0; !stopEarly?.aborted;) {
       const page = await this.#context.written.transaction("audit-prune", (tables) => this.#prunePage(tables, after));
       const last = page.at(-1);
-      if (!last || page.length < PAGE || (last.id >= lastOldEntry && last.at >= this.#before)) return this.#entries;
+      if (!last || page.length < PAGE || (last.id >= lastOldEntry && last.at >= this.#before)) break;
       after = last.id;
       await sleep(1); // Calls, here and in other processes, get their turn to write.
     }
+    return this.#entries;
   }
 
   async #prunePage(tables: Kysely<Tables>, after: number): Promise<StoredRecord[]> {

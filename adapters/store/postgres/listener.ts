@@ -56,12 +56,14 @@ export class Listener {
   async #keepListening(first: pg.Client): Promise<void> {
     let client: pg.Client | undefined = first;
     while (await this.#pause(client ? HEARTBEAT_MS : RECONNECT_MS)) {
+      const asked = performance.now();
       client = client ? await this.#heartbeat(client) : await this.#reconnect();
+      // A connection that was closed or refused says nothing about the others; one that went silent does.
+      if (!client && performance.now() - asked > PROMPT_MS / 2) this.#onSilence("the server stopped answering");
     }
   }
 
   async #heartbeat(client: pg.Client): Promise<pg.Client | undefined> {
-    const asked = performance.now();
     try {
       await this.#server.ask(client, { sql: "select 1", parameters: [] }, PROMPT_MS);
       return client;
@@ -69,8 +71,6 @@ export class Listener {
       if (this.#closing.signal.aborted) return undefined;
       this.#log.warn({ error: messageOf(error) }, "lost the connection to the store");
       sever(client, "its heartbeat failed");
-      // A connection that was closed says nothing about the others; one that went silent does.
-      if (performance.now() - asked > PROMPT_MS / 2) this.#onSilence("the server stopped answering");
       return undefined;
     }
   }

@@ -135,6 +135,7 @@ describeStores("the audit log", (open) => {
     const kept = await audit.append({ event: "call" });
 
     expect(await other.audit.prune(at(0))).toBe(0);
+    expect(await other.audit.prune(at(5), AbortSignal.abort())).toBe(0);
     expect(await other.audit.prune(at(5))).toBe(600);
     expect((await readAll(audit)).map((row) => row.id)).toEqual([kept]);
     const pruned_before = at(5).toISOString();

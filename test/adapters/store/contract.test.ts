@@ -1,3 +1,4 @@
+import fc from "fast-check";
 import { afterEach, describe, expect, it, vi } from "vitest";
 import { deriveKeys } from "../../../adapters/keys.js";
 import { FRESH_SESSION } from "../../../policies/session.js";
@@ -165,6 +166,19 @@ describeStores("the store", (open) => {
         answers.push((await store.counters.charge("ann", [limit("r", 3)]))?.retryAfterS ?? "ok");
       }
       expect(answers).toEqual(["ok", "ok", "ok", 1, "ok", 57, 1, "ok", "ok", 1]);
+    });
+
+    it("agree with a plain count of the calls in the window, for bursts of any size", async () => {
+      const { counters } = await open();
+      const passed = [];
+      let now = 0;
+      for (const [pause, burst] of fc.sample(fc.tuple(fc.nat(40_000), fc.nat(9)), { seed: 1, numRuns: 25 })) {
+        setClock((now += pause));
+        const room = 7 - passed.filter((at) => at > now - MINUTE).length;
+        const refusals = await times(burst, () => counters.charge("ann", [limit("r", 7)]));
+        expect(refusals.map(Boolean)).toEqual(refusals.map((_, n) => n >= room));
+        passed.push(...Array(Math.min(room, burst)).fill(now));
+      }
     });
 
     it("charge every limit or none, for each agent, across connections", async () => {

@@ -39,6 +39,12 @@ describePostgres("the store when PostgreSQL misbehaves", () => {
     expect(message).not.toContain("hunter2");
   });
 
+  it("refuses a database that cannot hold all text", async () => {
+    const latin = await createPostgresDatabase("template template0 encoding 'LATIN1' locale 'C'");
+    onTestFinished(() => latin.drop());
+    await expect(open(latin.url)).rejects.toThrow("must be encoded in UTF8, not LATIN1");
+  });
+
   it.each(["refuse", "silence"])("rejects while the network does %s, and resumes by itself", async (fault) => {
     const { relay, store } = await openThroughRelay();
     const heard = [];

@@ -1,0 +1,65 @@
+import type { Query, Run } from "../engine.js";
+import { Pool } from "./pool.js";
+import { PROMPT_MS, type Server, sever } from "./server.js";
+
+// Handshakes, sessions and audit records are each batched, with one batch under way at a time.
+const CALL_CONNECTIONS = 3;
+const OTHER_CONNECTIONS = 6;
+const PATIENCE_MS = 60_000;
+
+/** Two pools, so that work which waits for a lock cannot take the connections that every call needs. */
+export class Connections {
+  readonly #server: Server;
+  readonly #forCalls: Pool;
+  readonly #forOthers: Pool;
+  readonly #statementNames = new Map<string, string>();
+
+  constructor(server: Server) {
+    this.#server = server;
+    this.#forCalls = new Pool(server, CALL_CONNECTIONS);
+    this.#forOthers = new Pool(server, OTHER_CONNECTIONS);
+  }
+
+  readonly run: Run = (query) => this.#forOthers.use((client) => this.#server.ask(client, query, PATIENCE_MS));
+
+  async runPrepared<Row>(query: Query): Promise<Row[]> {
+    const name = this.#statementNames.get(query.sql) ?? `scopegate_${this.#statementNames.size}`;
+    this.#statementNames.set(query.sql, name);
+    return (await this.#forCalls.use((client) => this.#server.ask<Row>(client, query, PROMPT_MS, name))).rows;
+  }
+
+  transaction<Result>(begin: string, work: (run: Run) => Promise<Result>): Promise<Result> {
+    return this.#forOthers.use(async (client) => {
+      const command = (sql: string): Promise<unknown> => this.#server.ask(client, { sql, parameters: [] }, PATIENCE_MS);
+      let open = true;
+      let failure: unknown;
+      const run: Run = async <Row>(query: Query) => {
+        if (!open) throw new Error("The transaction has ended");
+        return this.#server.ask<Row>(client, query, PATIENCE_MS).catch((error: unknown) => {
+          failure ??= error;
+          throw error;
+        });
+      };
+      try {
+        await command(begin);
+        const result = await work(run).finally(() => (open = false));
+        // After a failed statement PostgreSQL answers a commit by rolling back, with no error.
+        if (failure) throw failure;
+        await command("commit");
+        return result;
+      } catch (error) {
+        await command("rollback").catch(() => sever(client, "it could not roll back"));
+        throw error;
+      }
+    });
+  }
+
+  severAll(reason: string): void {
+    this.#forCalls.severAll(reason);
+    this.#forOthers.severAll(reason);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.#forCalls.close(), this.#forOthers.close()]);
+  }
+}
