@@ -112,9 +112,9 @@ export async function insertEntry(db: Knowledge, entry: Entry): Promise<boolean>
   return inserted !== undefined;
 }
 
-export async function saveEntry(db: Knowledge, entry: StoredEntry): Promise<void> {
-  await db.tables.updateTable("knowledge_entries").set(rowOf(entry)).where("seq", "=", entry.seq).execute();
-  await entryTerms.remove(db, entry.seq);
-  await entrySketches.remove(db, entry.seq);
-  await index(db, entry);
+export async function replaceEntry(db: Knowledge, { seq, scope }: StoredEntry, entry: Entry): Promise<void> {
+  await db.tables.updateTable("knowledge_entries").set(rowOf(entry)).where("seq", "=", seq).execute();
+  await entryTerms.remove(db, { shelf: scope.id, id: seq });
+  await entrySketches.remove(db, seq);
+  await index(db, { ...entry, seq });
 }

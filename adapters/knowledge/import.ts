@@ -1,6 +1,6 @@
 import { ScopegateError } from "../../policies/errors.js";
 import { GLOBAL_DESCRIPTION } from "../store/migrations/003-knowledge.js";
-import { findEntries, insertEntry, saveEntry, type StoredEntry } from "./entries.js";
+import { findEntries, insertEntry, replaceEntry, type StoredEntry } from "./entries.js";
 import { addParent, chosenParents, isImplied } from "./inheritance.js";
 import { GLOBAL, GLOBAL_DEFAULT, namespaceOf } from "./names.js";
 import { insertNamespace, listNamespaces, type Namespace, saveNamespace } from "./namespaces.js";
@@ -68,7 +68,7 @@ async function importEntry(db: Knowledge, record: RecordOf<"entry">): Promise<bo
     throw new ScopegateError(`the store has a different entry with the id ${id}`);
   }
   if (stored.updatedAt >= updatedAt) return false;
-  await saveEntry(db, { ...entry, seq: stored.seq });
+  await replaceEntry(db, stored, entry);
   return true;
 }
 

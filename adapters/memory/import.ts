@@ -1,6 +1,6 @@
 import { ScopegateError } from "../../policies/errors.js";
 import { encode } from "../text/stored.js";
-import { findSame, insertItem, type Item, supersede, updateEntity } from "./items.js";
+import { findSame, insertItem, type Item, type ItemRef, supersede, updateEntity } from "./items.js";
 import { type Label, memoryScopeOf, type Payload } from "./payloads.js";
 import type { MemoryRecord } from "./records.js";
 import { findEntity } from "./relations.js";
@@ -9,9 +9,7 @@ import type { Memory } from "./tables.js";
 
 type RecordOf<Type> = Extract<MemoryRecord, { type: Type }>;
 
-interface StoredItem {
-  readonly seq: number;
-  readonly id: string;
+interface StoredItem extends ItemRef {
   readonly project: string;
   readonly label: Label;
   readonly fields: string;
@@ -25,6 +23,7 @@ function findItem(db: Memory, id: string): Promise<StoredItem | undefined> {
     .innerJoin("memory_shelves as shelf", "shelf.id", "item.shelf")
     .select([
       "item.seq",
+      "item.tier",
       "item.id",
       "shelf.project",
       "item.label",

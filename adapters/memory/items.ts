@@ -20,6 +20,7 @@ export interface Item {
 
 export interface ItemRef {
   readonly seq: number;
+  readonly tier: number;
   readonly id: string;
 }
 
@@ -72,7 +73,7 @@ export function wordSetOf({ title, rationale }: Payload<"Decision">["fields"]): 
 export function findSame(db: Memory, project: string, payload: Payload): Promise<(ItemRef & { shelf: number })[]> {
   return db.tables
     .selectFrom("memory_items")
-    .select(["seq", "id", "shelf"])
+    .select(["seq", "tier", "id", "shelf"])
     .where("fingerprint", "=", fingerprintOf(project, payload))
     .orderBy("seq")
     .execute();
@@ -100,12 +101,12 @@ export async function insertItem(db: Memory, { id, shelf, payload, createdAt, up
     .returning("seq")
     .executeTakeFirstOrThrow();
   await index(db, seq, shelf, payload);
-  return { seq, id };
+  return { seq, tier: tierOf(shelf), id };
 }
 
 export async function updateEntity(
   db: Memory,
-  { seq }: ItemRef,
+  { seq, tier }: ItemRef,
   change: Pick<Item, "shelf" | "payload" | "updatedAt">,
 ): Promise<void> {
   const { shelf, payload, updatedAt } = change;
@@ -114,17 +115,17 @@ export async function updateEntity(
     .set({ shelf: shelf.id, tier: tierOf(shelf), updated_at: updatedAt, fields: encode(payload.fields) })
     .where("seq", "=", seq)
     .execute();
-  await itemTerms.remove(db, seq);
+  await itemTerms.remove(db, { shelf: tier, id: seq });
   await index(db, seq, shelf, payload);
 }
 
 /** The decision stays in the store and in exports, but nothing finds it or is compared with it again. */
-export async function supersede(db: Memory, { seq }: ItemRef, successorId: string): Promise<void> {
+export async function supersede(db: Memory, { seq, tier }: ItemRef, successorId: string): Promise<void> {
   await db.tables
     .updateTable("memory_items")
     .set({ superseded_by: successorId, fingerprint: null })
     .where("seq", "=", seq)
     .execute();
-  await itemTerms.remove(db, seq);
+  await itemTerms.remove(db, { shelf: tier, id: seq });
   await decisionSketches.remove(db, seq);
 }

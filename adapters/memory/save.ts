@@ -37,12 +37,12 @@ async function closestDecision(
   if (seqs.length === 0) return undefined;
   const rows = await db.tables
     .selectFrom("memory_items")
-    .select(["seq", "id", "fields"])
+    .select(["seq", "tier", "id", "fields"])
     .where("seq", "in", integers(db.dialect, seqs))
     .execute();
-  const compared = rows.map(({ seq, id, fields }) => {
+  const compared = rows.map(({ fields, ...item }) => {
     const other = decode(fields) as Decision;
-    return { seq, id, title: other.title, similarity: jaccard(words, wordSetOf(other)) };
+    return { ...item, title: other.title, similarity: jaccard(words, wordSetOf(other)) };
   });
   return compared.sort((a, b) => b.similarity - a.similarity || b.seq - a.seq)[0];
 }

@@ -1,4 +1,4 @@
-import type { Document } from "./text-index.js";
+import type { Document } from "./documents.js";
 
 /** A document, reduced to how often each field has the terms that were asked for. */
 export interface Candidate {
@@ -18,16 +18,25 @@ export interface Ranking {
 
 const REPEAT_BONUS = 0.1;
 
-function countTerms(field: string, wanted: ReadonlySet<string>): Map<string, number> {
-  const counts = new Map<string, number>();
-  for (const term of field.split(" ")) {
-    if (wanted.has(term)) counts.set(term, (counts.get(term) ?? 0) + 1);
-  }
-  return counts;
-}
+/** Gives a function that reduces documents to candidates for these terms. */
+export function candidateMaker(terms: readonly string[]): (document: Document) => Candidate {
+  const wanted = new Set(terms);
+  // Most of a document's terms are ruled out by their first letter and length, without being copied out of the field.
+  const outlineOf = (text: string, start: number, end: number): number => text.charCodeAt(start) * 256 + end - start;
+  const outlines = new Set(terms.map((term) => outlineOf(term, 0, term.length)));
 
-export function toCandidate({ id, shelf, heading, body }: Document, wanted: ReadonlySet<string>): Candidate {
-  return { id, shelf, heading: countTerms(heading, wanted), body: countTerms(body, wanted) };
+  function count(field: string): Map<string, number> {
+    const counts = new Map<string, number>();
+    for (let start = 0, end = 0; start < field.length; start = end + 1) {
+      end = field.indexOf(" ", start);
+      if (end === -1) end = field.length;
+      if (!outlines.has(outlineOf(field, start, end))) continue;
+      const term = field.slice(start, end);
+      if (wanted.has(term)) counts.set(term, (counts.get(term) ?? 0) + 1);
+    }
+    return counts;
+  }
+  return ({ id, shelf, heading, body }) => ({ id, shelf, heading: count(heading), body: count(body) });
 }
 
 function presence(count: number | undefined): number {

@@ -5,7 +5,7 @@ import type { SourceCall } from "../../source.js";
 import type { Database } from "../../store/database.js";
 import { optional } from "../../text/inputs.js";
 import { connect } from "../../text/stored.js";
-import { findEntries, insertEntry, newEntryId, requireEntry, saveEntry, type StoredEntry } from "../entries.js";
+import { findEntries, insertEntry, newEntryId, replaceEntry, requireEntry, type StoredEntry } from "../entries.js";
 import { lineageOf } from "../inheritance.js";
 import { content, context, entryId, scopeName, taskSize } from "../names.js";
 import { labelled, reaches, requireReach, touching } from "../reach.js";
@@ -76,7 +76,7 @@ function updateKnowledge(database: Database): BuiltInTool {
       changeKnowledge(database, async (db) => {
         const entry = await reachEntry(db, call, input.id);
         const scope = input.scope === undefined ? entry.scope : await requireScope(db, input.scope);
-        await saveEntry(db, {
+        await replaceEntry(db, entry, {
           ...entry,
           scope,
           content: input.content ?? entry.content,

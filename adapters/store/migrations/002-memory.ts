@@ -24,8 +24,7 @@ const statements = (rowNumber: string): string[] => [
 export const memory: Migration = {
   name: "memory",
   async up(tables, dialect) {
-    for (const statement of [...statements(ROW_NUMBER[dialect]), ...textTables(dialect, "memory", "memory_items")]) {
-      await sql.raw(statement).execute(tables);
-    }
+    const text = textTables(dialect, "memory", "memory_items", "tier");
+    for (const statement of [...statements(ROW_NUMBER[dialect]), ...text]) await sql.raw(statement).execute(tables);
   },
 };

@@ -31,7 +31,7 @@ const statements = (rowNumber: string): string[] => [
 export const knowledge: Migration = {
   name: "knowledge",
   async up(tables, dialect) {
-    const text = textTables(dialect, "knowledge", "knowledge_entries");
+    const text = textTables(dialect, "knowledge", "knowledge_entries", "scope_id");
     for (const statement of [...statements(ROW_NUMBER[dialect]), ...text]) await sql.raw(statement).execute(tables);
   },
 };

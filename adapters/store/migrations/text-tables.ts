@@ -9,7 +9,7 @@ export const ROW_NUMBER = {
 };
 
 /** The tables of a `TextIndex` and a `SimilarityIndex` over `owner`. Their rows go when the owner's row does. */
-export function textTables(dialect: Database["dialect"], family: string, owner: string): string[] {
+export function textTables(dialect: Database["dialect"], family: string, owner: string, shelfColumn: string): string[] {
   const terms = `${family}_terms`;
   const sketches = `${family}_sketches`;
   const ownerRow = `integer not null references ${owner} (seq) on delete cascade`;
@@ -20,7 +20,8 @@ export function textTables(dialect: Database["dialect"], family: string, owner: 
       // The terms arrive analysed, so the tokenizer only has to split them at spaces.
       `create virtual table ${terms} using fts5(
         shelf, heading, body, tokenize = "ascii tokenchars '+#'", detail = column, columnsize = 0)`,
-      `create trigger ${terms}_cleanup after delete on ${owner} begin delete from ${terms} where rowid = old.seq; end`,
+      `create trigger ${terms}_cleanup after delete on ${owner} begin
+        delete from ${terms} where rowid = (1 << 62) - ((old.${shelfColumn} << 32) + old.seq); end`,
       `create table ${sketches} (${sketchColumns}) without rowid`,
       sketchIndex,
     ];

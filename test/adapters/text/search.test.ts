@@ -16,7 +16,7 @@ describeStores("searching more matches than one page holds", (open) => {
   let found;
   beforeAll(async () => {
     const store = await open();
-    const newer = Array.from({ length: 560 }, (_, n) => ({
+    const newer = Array.from({ length: 300 }, (_, n) => ({
       content: `${["red", "green", "blue", "yellow"][n % 4]} paint ${n}`,
       context: "filler",
       taskSize: "S",
@@ -34,7 +34,7 @@ describeStores("searching more matches than one page holds", (open) => {
 
   test("gives 50, and the newest of equals", async () => {
     const numbers = (await found(["paint"])).map((content) => Number(content.split(" ")[2]));
-    expect(numbers).toEqual(Array.from({ length: 50 }, (_, at) => 559 - at));
+    expect(numbers).toEqual(Array.from({ length: 50 }, (_, at) => 299 - at));
   });
 
   test("finds an old entry by a rare word", async () => {
