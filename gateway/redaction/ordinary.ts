@@ -4,7 +4,8 @@ const SETTING = /^(?:production|development|localhost|disabled|enabled|required|
 const QUANTITY = /^\d{1,7}(?:\.\d+)?\s?[a-z]{0,3}$/i;
 const REGION = /^[a-z]{2}(?:-[a-z]{3,9}){1,2}-\d$/;
 const ADDRESS = /^(?:localhost|\d{1,3}(?:\.\d{1,3}){3})(?::\d{1,5})?$/;
-const HOST = /^(?:[a-z\d-]{1,63}\.){1,8}(?:[a-z]{2,3}|local|localhost|internal|cloud|example|test)(?::\d{1,5})?$/;
+const HOST =
+  /^(?:[a-z\d-]{1,63}\.){1,8}(?:[a-z]{2}|com|org|net|edu|gov|dev|app|local|internal|cloud|example)(?::\d{1,5})?$/;
 const PATH = /^(?:~?\/|\.{1,2}[\\/]|[a-z]:[\\/]|\\\\)/i;
 const BARE_URL = /^[a-z][a-z\d+]{1,15}:\/\/[^@?#\s]*$/;
 

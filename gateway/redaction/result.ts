@@ -34,8 +34,9 @@ function maskingWith(maskText: MaskText, cover: Cover): Masking {
   return { text: (text) => (PROTOCOL_WORDS.has(text) ? text : maskText(text, cover)), member: keepBinary };
 }
 
-function withoutStructure({ structuredContent: _, content, ...rest }: JsonObject): JsonObject {
-  const blocks: unknown[] = Array.isArray(content) ? content : [];
+function withoutStructure(result: JsonObject): JsonObject {
+  const blocks: unknown[] = Array.isArray(result.content) ? result.content : [];
+  const rest = Object.fromEntries(Object.entries(result).filter(([key]) => key !== "structuredContent"));
   return { ...rest, content: [{ type: "text", text: DOES_NOT_FIT }, ...blocks], isError: true };
 }
 
