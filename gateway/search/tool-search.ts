@@ -3,6 +3,7 @@ import type { Log } from "../../adapters/log.js";
 import type { ToolDefinition } from "../../adapters/source.js";
 import type { EmbeddingsConfig } from "./embeddings-endpoint.js";
 import { KeywordIndex } from "./keyword-index.js";
+import { rankByKeyword } from "./keyword-ranking.js";
 import { SemanticRanker } from "./semantic-ranker.js";
 
 const LONGEST_QUERY = 2000;
@@ -40,7 +41,7 @@ export class ToolSearch {
     if (wanted === "" || usable.length === 0) return [];
 
     const toolsAt = (places: readonly number[]): ToolDefinition[] => places.map((at) => all[at] as ToolDefinition);
-    const byKeyword = toolsAt(this.#indexOf(all).rank(wanted, usable));
+    const byKeyword = toolsAt(rankByKeyword(this.#indexOf(all), usable, wanted, embeddings ? usable.length : limit));
     const byMeaning = embeddings && (await this.#rankerFor(embeddings).rank(toolsAt(usable), wanted));
     const ranked = byMeaning ? fuse([byKeyword, byMeaning]) : byKeyword;
 
