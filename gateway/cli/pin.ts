@@ -1,0 +1,107 @@
+import { createInterface } from "node:readline";
+import type { Command } from "commander";
+import { ScopegateError } from "../../policies/errors.js";
+import { openGateway } from "../gateway.js";
+import { describeDifference, nameOf } from "../pins/describe.js";
+import { type PinDifference, withAccepted } from "../pins/differences.js";
+import { lockFileOf, readLock, writeLock } from "../pins/lock-file.js";
+import { differencesIn, type Survey, survey } from "../pins/survey.js";
+import { printable } from "../printable.js";
+import { policyFileOf } from "./support/options.js";
+import { print, printError, printJson } from "./support/output.js";
+
+interface PinFlags {
+  readonly json?: boolean;
+  readonly yes?: boolean;
+}
+
+export function define(command: Command): void {
+  command
+    .option("--json", "print one object for each difference")
+    .action((flags: PinFlags) => pin(policyFileOf(command), flags));
+  const acceptCommand = command
+    .command("accept")
+    .description("show how tools differ from their pins, then pin them as they are now")
+    .argument("[tools...]", "SOURCE/TOOL, or SOURCE/* for all of a server's (default: every difference)")
+    .option("-y, --yes", "do not ask first")
+    .action((names: string[]) => accept(policyFileOf(command), names, acceptCommand.optsWithGlobals()));
+}
+
+/** Writes the first lock file. After that it only compares, so no change is ever accepted unseen. */
+async function pin(policyFile: string, { json }: PinFlags): Promise<void> {
+  const file = lockFileOf(policyFile);
+  const lock = readLock(file);
+  const found = await surveyServers(policyFile);
+  const differences = differencesIn(found, lock);
+  if (!lock) writeLock(file, withAccepted(undefined, differences));
+  if (lock || json) show(differences, json);
+
+  if (lock && differences.length > 0) {
+    throw new ScopegateError(`${tools(differences.length)} to review. To agree, run \`scopegate pin accept\`.`);
+  }
+  if (!json) print(lock ? `No differences from ${file}` : `Pinned ${tools(differences.length)} in ${file}`);
+  if (found.unreachable.size > 0) process.exitCode = 1;
+}
+
+async function accept(policyFile: string, names: readonly string[], { json, yes }: PinFlags): Promise<void> {
+  const file = lockFileOf(policyFile);
+  const lock = readLock(file);
+  if (!lock && names.length > 0) throw new ScopegateError("Nothing is pinned yet. Run `scopegate pin` first.");
+  const chosen = choose(differencesIn(await surveyServers(policyFile), lock), names);
+  if (chosen.length === 0) return json ? undefined : print("Nothing to accept");
+
+  show(chosen, json);
+  if (!yes && process.stdin.isTTY && !(await confirm(`Accept ${tools(chosen.length)}?`))) {
+    throw new ScopegateError("Nothing was accepted.");
+  }
+  // The servers are not asked again, so what is pinned is what was shown. The file may have moved on meanwhile.
+  writeLock(file, withAccepted(readLock(file) ?? lock, chosen));
+  if (!json) print(`Accepted ${tools(chosen.length)} in ${file}`);
+}
+
+async function surveyServers(policyFile: string): Promise<Survey> {
+  const gateway = await openGateway({ policyFile, watch: false });
+  try {
+    const found = await survey(gateway);
+    for (const [server, why] of found.unreachable) {
+      printError(printable(`${server} could not be asked for its tools, so its pins stay as they are: ${why}`));
+    }
+    return found;
+  } finally {
+    await gateway.close();
+  }
+}
+
+function choose(differences: readonly PinDifference[], names: readonly string[]): readonly PinDifference[] {
+  const covers = (name: string, difference: PinDifference): boolean =>
+    name === nameOf(difference) || name === `${difference.source}/*`;
+  const unmatched = names.find((name) => !differences.some((difference) => covers(name, difference)));
+  if (unmatched !== undefined) {
+    throw new ScopegateError(`${unmatched} has no difference to accept. \`scopegate pin\` lists those that do.`);
+  }
+  return differences.filter((difference) => names.length === 0 || names.some((name) => covers(name, difference)));
+}
+
+function show(differences: readonly PinDifference[], json: boolean | undefined): void {
+  for (const difference of differences) {
+    const { change, pinned, current } = difference;
+    if (json) printJson({ tool: nameOf(difference), change, pinned, current });
+    else print(`${describeDifference(difference)}\n`);
+  }
+}
+
+/** Anything but a yes is a no, the end of input included. */
+function confirm(question: string): Promise<boolean> {
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  return new Promise((resolve) => {
+    terminal.on("close", () => resolve(false));
+    terminal.question(`${question} [y/N] `, (answer) => {
+      resolve(/^y(?:es)?$/i.test(answer.trim()));
+      terminal.close();
+    });
+  });
+}
+
+function tools(count: number): string {
+  return count === 1 ? "1 tool" : `${count} tools`;
+}
