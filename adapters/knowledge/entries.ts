@@ -5,7 +5,7 @@ import { integers } from "../text/stored.js";
 import { termsOf } from "../text/terms.js";
 import { TextIndex } from "../text/text-index.js";
 import { KnowledgeError } from "./errors.js";
-import type { ScopeRef } from "./scopes.js";
+import { QUALIFIED_NAME, type ScopeRef } from "./scopes.js";
 import type { Knowledge, KnowledgeTables, TaskSize } from "./tables.js";
 
 export const entryTerms = new TextIndex("knowledge_terms");
@@ -50,7 +50,7 @@ export async function findEntries(db: Knowledge, which: Which): Promise<StoredEn
     .innerJoin("knowledge_scopes as scope", "scope.id", "entry.scope_id")
     .innerJoin("knowledge_namespaces as namespace", "namespace.id", "scope.namespace_id")
     .selectAll("entry")
-    .select(["scope.name as scope", "namespace.name as namespace"])
+    .select(QUALIFIED_NAME.as("scope"))
     .orderBy("entry.seq");
   if ("ids" in which) query = query.where("entry.id", "in", which.ids);
   else if ("seqs" in which) query = query.where("entry.seq", "in", integers(db.dialect, which.seqs));
@@ -58,7 +58,7 @@ export async function findEntries(db: Knowledge, which: Which): Promise<StoredEn
   return (await query.execute()).map((row) => ({
     seq: row.seq,
     id: row.id,
-    scope: { id: row.scope_id, name: `${row.namespace}:${row.scope}` },
+    scope: { id: row.scope_id, name: row.scope },
     content: row.content,
     context: row.context,
     taskSize: row.task_size ?? undefined,

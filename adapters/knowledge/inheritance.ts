@@ -1,21 +1,21 @@
 import { sql } from "kysely";
 import { KnowledgeError } from "./errors.js";
 import { DEFAULT, defaultOf, GLOBAL, GLOBAL_DEFAULT, isDefault, namespaceOf } from "./names.js";
-import type { ScopeRef } from "./scopes.js";
+import { QUALIFIED_NAME, type ScopeRef } from "./scopes.js";
 import type { Knowledge } from "./tables.js";
 
 /** The parents that were chosen for each scope, or for the one given, in the order they were listed. */
 export async function chosenParents(db: Knowledge, only?: ScopeRef): Promise<Map<number, ScopeRef[]>> {
   const all = db.tables
     .selectFrom("knowledge_parents as link")
-    .innerJoin("knowledge_scopes as parent", "parent.id", "link.parent_id")
-    .innerJoin("knowledge_namespaces as namespace", "namespace.id", "parent.namespace_id")
-    .select(["link.scope_id", "parent.id", "parent.name", "namespace.name as namespace"])
+    .innerJoin("knowledge_scopes as scope", "scope.id", "link.parent_id")
+    .innerJoin("knowledge_namespaces as namespace", "namespace.id", "scope.namespace_id")
+    .select(["link.scope_id", "scope.id", QUALIFIED_NAME.as("name")])
     .orderBy("link.seq");
   const parents = new Map<number, ScopeRef[]>();
   for (const row of await (only ? all.where("link.scope_id", "=", only.id) : all).execute()) {
     const earlier = parents.get(row.scope_id) ?? [];
-    parents.set(row.scope_id, [...earlier, { id: row.id, name: `${row.namespace}:${row.name}` }]);
+    parents.set(row.scope_id, [...earlier, { id: row.id, name: row.name }]);
   }
   return parents;
 }
@@ -60,12 +60,13 @@ async function linksAbove(db: Knowledge, scope: ScopeRef, crossNamespace: boolea
       where namespace.name = ${GLOBAL}
     )
     select child, id, (
-      select namespace.name || ':' || scope.name from knowledge_scopes as scope
+      select ${QUALIFIED_NAME} from knowledge_scopes as scope
       join knowledge_namespaces as namespace on namespace.id = scope.namespace_id
       where scope.id = links.id
     ) as name
     from links where id is not null order by implied, seq`.execute(db.tables);
-  return rows;
+  // A scope that was deleted a moment ago has no name.
+  return rows.filter(({ name }) => name);
 }
 
 /** Breadth first, but a scope waits for all that inherit from it, so the more specific always comes first. */
@@ -76,7 +77,7 @@ function nearestFirst(scope: ScopeRef, links: readonly Link[]): ScopeRef[] {
     parentsOf.set(link.child, [...(parentsOf.get(link.child) ?? []), link]);
     childrenLeft.set(link.id, (childrenLeft.get(link.id) ?? 0) + 1);
   }
-  const ordered = [scope];
+  const ordered = links.filter(({ id }) => id === scope.id).slice(0, 1);
   for (const { id } of ordered) {
     for (const parent of parentsOf.get(id) ?? []) {
       const left = (childrenLeft.get(parent.id) ?? 0) - 1;

@@ -17,7 +17,7 @@ export const parentName = z
 export const entryId = z.string().regex(/^[A-Z0-9]{10}$/, "an id is 10 of A-Z and 0-9");
 export const description = prose(2000);
 export const content = prose(100_000);
-export const context = prose(10_000);
+export const context = z.string().max(10_000);
 export const taskSize = z.enum(TASK_SIZES);
 
 export function namespaceOf(scope: string): string {

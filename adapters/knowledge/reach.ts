@@ -1,3 +1,4 @@
+import { decide } from "../../policies/decide.js";
 import type { BuiltInLabels, Touch } from "../../policies/decision.js";
 import { mayReach } from "../../policies/reach.js";
 import { ownerOf } from "../../policies/read-scope/index.js";
@@ -18,15 +19,25 @@ export function touching(scopes: readonly (string | undefined)[]): Touch[] {
   return [...new Set(scopes)].filter((scope) => scope !== undefined).map(touchOf);
 }
 
-/** Whether the call was allowed with this scope among its touches, or would have been. */
-export function reaches({ judgement }: SourceCall, scope: string): boolean {
-  const judged = judgement.facts.touched?.some(({ kind, value }) => kind === KIND && value === scope);
-  return judged === true || mayReach(judgement, touchOf(scope));
+function wasJudged({ judgement }: SourceCall, scope: string): boolean {
+  return judgement.facts.touched?.some(({ kind, value }) => kind === KIND && value === scope) ?? false;
+}
+
+/** Whether the caller may be shown this scope and what it holds. */
+export function reaches(call: SourceCall, scope: string): boolean {
+  return wasJudged(call, scope) || mayReach(call.judgement, touchOf(scope));
+}
+
+function wouldBeAllowed({ judgement }: SourceCall, touches: readonly Touch[]): boolean {
+  const { policy, request, facts } = judgement;
+  if (!touches.every((touch) => mayReach(judgement, touch))) return false;
+  return decide(policy, request, { ...facts, touched: [...(facts.touched ?? []), ...touches] }).verdict === "allow";
 }
 
 /** A call is judged before its transaction starts. In between, an entry can move and a namespace can gain a scope. */
 export function requireReach(call: SourceCall, scopes: readonly string[]): void {
-  if (scopes.every((scope) => reaches(call, scope))) return;
+  const unjudged = scopes.filter((scope) => !wasJudged(call, scope));
+  if (unjudged.length === 0 || wouldBeAllowed(call, touching(unjudged))) return;
   throw new KnowledgeError("changed_meanwhile", "The data changed while this call was being checked. Call it again.");
 }
 

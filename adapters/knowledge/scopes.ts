@@ -1,7 +1,11 @@
+import { sql } from "kysely";
 import { KnowledgeError } from "./errors.js";
 import { bareNameOf, namespaceOf } from "./names.js";
 import { requireNamespace } from "./namespaces.js";
 import type { Knowledge } from "./tables.js";
+
+/** For a query that joins the tables as `namespace` and `scope`. */
+export const QUALIFIED_NAME = sql<string>`namespace.name || ':' || scope.name`;
 
 export interface ScopeRef {
   readonly id: number;
@@ -13,21 +17,25 @@ export interface KnowledgeScope extends ScopeRef {
   readonly description: string;
 }
 
+export interface ListedScope extends KnowledgeScope {
+  readonly namespaceDescription: string;
+}
+
 /** In the order of their creation, so a namespace's `default` is its first. */
-export async function listScopes(db: Knowledge, namespace?: string, bareName?: string): Promise<KnowledgeScope[]> {
+export function listScopes(db: Knowledge, namespace?: string, bareName?: string): Promise<ListedScope[]> {
   let query = db.tables
     .selectFrom("knowledge_scopes as scope")
     .innerJoin("knowledge_namespaces as namespace", "namespace.id", "scope.namespace_id")
-    .select(["scope.id", "scope.name", "scope.description", "namespace.name as namespace"])
+    .select([
+      "scope.id",
+      QUALIFIED_NAME.as("name"),
+      "scope.description",
+      "namespace.description as namespaceDescription",
+    ])
     .orderBy("scope.id");
   if (namespace !== undefined) query = query.where("namespace.name", "=", namespace);
   if (bareName !== undefined) query = query.where("scope.name", "=", bareName);
-  const rows = await query.execute();
-  return rows.map((row) => ({
-    id: row.id,
-    name: `${row.namespace}:${row.name}`,
-    description: row.description,
-  }));
+  return query.execute();
 }
 
 export async function findScope(db: Knowledge, name: string): Promise<KnowledgeScope | undefined> {

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { SimilarityIndex } from "../text/similar.js";
 import { encode } from "../text/stored.js";
 import { TextIndex } from "../text/text-index.js";
-import { wordsOf } from "../text/words.js";
+import { normalize, wordsOf } from "../text/words.js";
 import type { Payload } from "./payloads.js";
 import { type Shelf, tierOf } from "./shelves.js";
 import type { Memory } from "./tables.js";
@@ -46,13 +46,13 @@ function textsOf({ label, fields }: Payload): [string, ...string[]] {
   }
 }
 
-function normalised(text: string): string {
-  return text.normalize("NFKC").toLowerCase().trim().replace(/\s+/g, " ");
+function plainForm(text: string): string {
+  return normalize(text, "NFKC").toLowerCase().trim().replace(/\s+/g, " ");
 }
 
 /** What makes two items of one project the same. Sessions and context notes never are. */
 function identityOf({ label, fields }: Payload): unknown[] | undefined {
-  if (label === "Decision") return [normalised(fields.title), normalised(fields.rationale)];
+  if (label === "Decision") return [plainForm(fields.title), plainForm(fields.rationale)];
   if (label === "Pattern") return [fields.trigger, fields.repeatable_steps, fields.exclusions];
   return label === "EntityFact" ? [fields.entity_name, fields.scope] : undefined;
 }
@@ -112,7 +112,13 @@ export async function updateEntity(
   const { shelf, payload, updatedAt } = change;
   await db.tables
     .updateTable("memory_items")
-    .set({ shelf: shelf.id, tier: tierOf(shelf), updated_at: updatedAt, fields: encode(payload.fields) })
+    .set({
+      shelf: shelf.id,
+      tier: tierOf(shelf),
+      fingerprint: fingerprintOf(shelf.project, payload),
+      updated_at: updatedAt,
+      fields: encode(payload.fields),
+    })
     .where("seq", "=", seq)
     .execute();
   await itemTerms.remove(db, { shelf: tier, id: seq });

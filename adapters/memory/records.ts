@@ -16,6 +16,7 @@ const item = z
     updated_at: timestamp.optional(),
     superseded_by: itemId.optional(),
   })
+  .refine(({ label, superseded_by }) => label === "Decision" || !superseded_by, "only a decision can be superseded")
   .transform((record, context) => {
     const fields = PAYLOADS[record.label].safeParse(record.fields);
     for (const { path, message } of fields.error?.issues ?? []) {

@@ -58,19 +58,22 @@ function scorerFor(query: readonly string[], { sample, bodyWeight }: Ranking): (
     for (const { term, weight } of weighted) {
       score += weight * (presence(heading.get(term)) + bodyWeight * presence(body.get(term)));
     }
-    return score / total;
+    // Rounded, so that equal shares tie whatever the order of the sum.
+    return Math.round((score / total) * 1e6);
   };
 }
 
+/** Ties go to more matching terms, then the shelf listed earlier, then the newer document. */
 export function rank(candidates: readonly Candidate[], ranking: Ranking): number[] {
   const scorers = ranking.queries.map((query) => scorerFor(query, ranking));
   const places = new Map(ranking.shelves.map((shelf, place) => [shelf, place]));
   return candidates
     .map((candidate) => ({
       id: candidate.id,
+      matches: candidate.heading.size + candidate.body.size,
       place: places.get(candidate.shelf) ?? 0,
       score: Math.max(...scorers.map((score) => score(candidate))),
     }))
-    .sort((a, b) => b.score - a.score || a.place - b.place || b.id - a.id)
+    .sort((a, b) => b.score - a.score || b.matches - a.matches || a.place - b.place || b.id - a.id)
     .map(({ id }) => id);
 }

@@ -66,7 +66,7 @@ class Quotas {
   }
 }
 
-/** The ids of the best matches for any of the queries, best first. Ties go to the earlier shelf, then the newer. */
+/** The ids of the best matches for any of the queries, best first. */
 export async function search<Tables>(
   connection: Connection<Tables>,
   index: TextIndex,

@@ -11,10 +11,18 @@ const WORD = /[\p{L}\p{N}][\p{L}\p{N}\p{M}]*(?:(?:\+\+|#)(?![\p{L}#+]))?/gu;
 // Accents and vowel points, which people often leave out. The marks of other scripts are part of the spelling.
 const OPTIONAL_MARKS = /[\u0300-\u036f\u0591-\u05bd\u05c1\u05c2\u064b-\u065f]|\p{Default_Ignorable_Code_Point}/gu;
 
+// Normalising sorts each run of marks in quadratic time. A grapheme joiner ends a run and changes nothing else.
+const LONG_RUN_OF_MARKS = /[\p{M}\uff9e\uff9f]{30}/gu;
+
+/** `String.normalize`, in linear time. */
+export function normalize(text: string, form: "NFC" | "NFKC" | "NFKD"): string {
+  return text.replace(LONG_RUN_OF_MARKS, "$&\u034f").normalize(form);
+}
+
 /** One spelling for text that differs only in letter case, accents, width or Unicode form. */
 export function fold(text: string): string {
-  const plain = text.normalize("NFKD").toLowerCase().replace(OPTIONAL_MARKS, "");
-  return plain.replaceAll("ß", "ss").replaceAll("ς", "σ").normalize("NFC");
+  const plain = normalize(text, "NFKD").toLowerCase().replace(OPTIONAL_MARKS, "");
+  return normalize(plain.replaceAll("ß", "ss").replaceAll("ς", "σ"), "NFC");
 }
 
 export function isUnspaced(word: string): boolean {

@@ -37,14 +37,8 @@ function* records(items) {
 }
 
 async function measure(database, small, large) {
-  for (const [where, project] of [
-    ["any project", anyProject],
-    ["the large project", largeProject],
-  ]) {
-    for (const [how, keyword] of [
-      ["newest", () => undefined],
-      ["keyword", query],
-    ]) {
+  for (const [where, project] of Object.entries({ "any project": anyProject, "the large project": largeProject })) {
+    for (const [how, keyword] of Object.entries({ newest: () => undefined, keyword: query })) {
       const read = async () => {
         const { items } = await large("retrieve_context", { project_id: project(), focus: FOCUS, keyword: keyword() });
         if (items.length === 0) throw new Error("A read came back empty");

@@ -1,17 +1,17 @@
 import * as z from "zod";
 import { type BuiltInTool, defineTool } from "../../built-in.js";
+import type { SourceCall } from "../../source.js";
 import type { Database } from "../../store/database.js";
 import { optional } from "../../text/inputs.js";
 import { connect } from "../../text/stored.js";
 import { chosenParents, withDefault } from "../inheritance.js";
 import { bareNameOf, namespaceName, namespaceOf } from "../names.js";
-import { listNamespaces } from "../namespaces.js";
 import { labelled, reaches } from "../reach.js";
-import { type KnowledgeScope, listScopes } from "../scopes.js";
-import type { KnowledgeTables } from "../tables.js";
+import { type ListedScope, listScopes } from "../scopes.js";
+import type { Knowledge, KnowledgeTables } from "../tables.js";
 
-function byNamespace(scopes: readonly KnowledgeScope[]): Map<string, KnowledgeScope[]> {
-  const groups = new Map<string, KnowledgeScope[]>();
+function byNamespace(scopes: readonly ListedScope[]): Map<string, ListedScope[]> {
+  const groups = new Map<string, ListedScope[]>();
   for (const scope of scopes) {
     const group = groups.get(namespaceOf(scope.name)) ?? [];
     group.push(scope);
@@ -22,6 +22,22 @@ function byNamespace(scopes: readonly KnowledgeScope[]): Map<string, KnowledgeSc
 
 function asSeenFrom(scope: string, parent: string): string {
   return namespaceOf(parent) === namespaceOf(scope) ? bareNameOf(parent) : parent;
+}
+
+/** Names come from the listing where they can, so that a rename between the two reads does not show by halves. */
+async function visibleParents(
+  db: Knowledge,
+  call: SourceCall,
+  scopes: readonly ListedScope[],
+): Promise<Map<number, string[]>> {
+  const names = new Map(scopes.map(({ id, name }) => [id, name]));
+  const chosen = await chosenParents(db);
+  const printed = ({ id, name }: ListedScope): string[] => {
+    const parents = (chosen.get(id) ?? []).map((parent) => names.get(parent.id) ?? parent.name);
+    const shown = parents.filter((parent) => reaches(call, parent));
+    return withDefault(name, shown).map((parent) => asSeenFrom(name, parent));
+  };
+  return new Map(scopes.map((scope) => [scope.id, printed(scope)]));
 }
 
 export function getNamespaces(database: Database): BuiltInTool {
@@ -38,19 +54,16 @@ export function getNamespaces(database: Database): BuiltInTool {
 
     async run({ namespace, style = "short" }, call) {
       const db = connect<KnowledgeTables>(database);
-      const visible = byNamespace((await listScopes(db, namespace)).filter(({ name }) => reaches(call, name)));
-      const parents = style === "details" ? await chosenParents(db) : undefined;
-
-      const describeScope = ({ id, name, description }: KnowledgeScope): [string, object] => {
-        const chosen = (parents?.get(id) ?? []).map((parent) => parent.name).filter((parent) => reaches(call, parent));
-        const printed = withDefault(name, chosen).map((parent) => asSeenFrom(name, parent));
-        return [bareNameOf(name), { description, ...(parents && { parents: printed }) }];
-      };
-      const namespaces = (await listNamespaces(db, namespace)).flatMap(({ name, description }): [string, object][] => {
-        const scopes = visible.get(name);
-        if (!scopes) return [];
-        if (style === "short") return [[name, { description }]];
-        return [[name, { description, scopes: Object.fromEntries(scopes.map(describeScope)) }]];
+      const visible = (await listScopes(db, namespace)).filter(({ name }) => reaches(call, name));
+      const parents = style === "details" ? await visibleParents(db, call, visible) : undefined;
+      const describeScope = ({ id, name, description }: ListedScope): [string, object] => [
+        bareNameOf(name),
+        { description, ...(parents && { parents: parents.get(id) }) },
+      ];
+      const namespaces = [...byNamespace(visible)].map(([name, scopes]) => {
+        const description = scopes[0]?.namespaceDescription;
+        if (style === "short") return [name, { description }];
+        return [name, { description, scopes: Object.fromEntries(scopes.map(describeScope)) }];
       });
       return { namespaces: Object.fromEntries(namespaces) };
     },

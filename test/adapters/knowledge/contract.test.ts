@@ -115,22 +115,11 @@ describeStores("knowledge", (open) => {
     await write("secret secret secret secret secret");
     await write("a secret");
     await write("the rest");
-    const ranked = [
-      "both in context",
-      "one in context",
-      "rotate the secret",
-      "secret secret secret secret secret",
-      "a secret",
-    ];
-    expect(await found("secrets")).toEqual([
-      "one in context",
-      "both in context",
-      ranked[3],
-      "a secret",
-      "rotate the secret",
-    ]);
-    expect((await found("the rotation of secrets quarterly")).slice(0, 1)).toEqual(["both in context"]);
-    expect((await found(["rest", "secret rotation"])).toSorted()).toEqual([...ranked, "the rest"].toSorted());
+    const [repeated, both] = ["secret secret secret secret secret", "rotate the secret"];
+    expect(await found("secrets")).toEqual(["one in context", "both in context", repeated, "a secret", both]);
+    const partial = ["both in context", "one in context", both, repeated, "a secret"];
+    expect(await found("the rotation of secrets quarterly")).toEqual(partial);
+    expect(await found(["rest", "secret rotation"])).toEqual(partial.toSpliced(3, 0, "the rest"));
     expect(await found(["the of and", "", "?!"])).toEqual([]);
   });
 
@@ -293,6 +282,17 @@ describeStores("knowledge", (open) => {
       await operator.delete_scope({ scope: "acme:payroll" });
       const addScope = () => operator.create_scope({ scope: "acme:payroll", description: "x" });
       expect((await tools.delete_namespace({ name: "acme" }, addScope)).error).toBe("changed_meanwhile");
+    });
+
+    test("judges again an entry that moved after the call was judged", async () => {
+      const rules = [{ allow: "knowledge/*", touching: { knowledge: "acme:{billing,default}" } }];
+      tools = storedTools(store, { policy: { default: "block", rules } });
+      const moveTo = (name) => () => operator.update_knowledge({ id: own, scope: name });
+      expect(await tools.update_knowledge({ id: own }, moveTo("acme:default"))).toEqual({
+        id: own,
+        scope: "acme:default",
+      });
+      expect((await tools.update_knowledge({ id: own }, moveTo("hr:default"))).error).toBe("changed_meanwhile");
     });
 
     test("follows a rule that blocks a scope, as it follows the read scope", async () => {
