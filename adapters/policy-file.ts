@@ -44,7 +44,10 @@ function readBytes(file: string): Uint8Array {
 
 function contextFor(file: string): LoadContext {
   const directory = canonical(dirname(file));
-  const ownFiles = [file, join(directory, `${parse(file).name}.lock.json`), join(directory, ".scopegate")];
+  const ownFiles = [file, canonical(file)].flatMap((policy) => {
+    const { dir, name } = parse(policy);
+    return [policy, join(dir, `${name}.lock.json`), join(dir, ".scopegate")];
+  });
   return {
     file,
     // Editors define these two for the server entries that they hold.
@@ -59,11 +62,11 @@ function canonical(path: string): string {
   return waysTo(path).at(-1) ?? path;
 }
 
-/** The path as given, each symlink on the way, and last its canonical form. */
+/** The path as given, its name beneath each symlink on the way, and last its canonical form. */
 function waysTo(path: string): string[] {
   try {
     const followed = followPath(path);
-    return [path, ...followed.links, followed.canonical];
+    return [path, ...followed.links.map((link) => join(link, basename(path))), followed.canonical];
   } catch {
     return [path];
   }

@@ -49,15 +49,14 @@ export function restrictionApplies({ result }: Outcome): boolean {
 }
 
 function allOf(outcomes: readonly Outcome[], restricts: boolean): Outcome {
-  const fixed = outcomes.every((outcome) => outcome.fixed);
-  const failing = outcomes.filter(({ result }) => result === "fails");
-  const decisive = failing.find((outcome) => outcome.fixed) ?? failing.find(({ missing }) => !missing) ?? failing[0];
+  // What cannot be evaluated counts against a grant, and for a restriction.
+  const against = outcomes.filter(({ result }) => result === "fails" || (result === "failed" && !restricts));
+  const decisive = against.find(({ fixed }) => fixed) ?? against.find(({ missing }) => !missing) ?? against[0];
   if (decisive) return decisive;
+  if (outcomes.includes(OPEN)) return OPEN;
+  const fixed = outcomes.every((outcome) => outcome.fixed);
   const broken = outcomes.find(({ result }) => result === "failed");
-  // A failure closes a grant whatever else is open, but makes a restriction apply only if the rest holds.
-  if (outcomes.includes(OPEN) && (restricts || !broken)) return OPEN;
-  if (broken)
-    return { ...broken, fixed: restricts ? fixed : outcomes.some((one) => one.fixed && one.result === "failed") };
+  if (broken) return { ...broken, fixed };
   return fixed ? ALWAYS : HOLDS;
 }
 

@@ -119,7 +119,9 @@ function filledTemplates(declaration: Declaration, columns: readonly Mention[][]
 /** The server joins the parts for itself, so they must leave it no other reading. */
 function isAmbiguous({ kind, literals = [] }: Declaration, index: number, part: string): boolean {
   if (kind !== PATH_KIND) {
-    return /[?#%\\]/.test(part) || literals.slice(1, -1).some((separator) => separator && part.includes(separator));
+    return (
+      /[?#%\\]|^\s|\s$/.test(part) || literals.slice(1, -1).some((separator) => separator && part.includes(separator))
+    );
   }
   const isFirst = index === 0 && literals[0] === "";
   return part.split(/[/\\]/).includes("..") || (!isFirst && /^(?:[/\\~]|[a-z]:)/i.test(part));

@@ -9,7 +9,7 @@ import { type Policy, REMOTE_PATHS } from "../../policies/policy.js";
 import { profileOf } from "../../policies/profile.js";
 import { type Mention, mentionsIn, type Place } from "../../policies/touches.js";
 import { canonicalPath } from "./canonical.js";
-import { absoluteSpelling, remoteSpelling } from "./spelling.js";
+import { absoluteSpelling, looseReadings, remoteSpelling } from "./spelling.js";
 
 export interface Gathered {
   /** A `file:` resource's name is that of the path that was judged. */
@@ -37,12 +37,11 @@ export async function gatherTouches(
   let { name } = target;
   for (const mention of mentions) {
     try {
-      const touch = await resolveMention(mention, base, recursive);
-      touched.push(touch);
-      if (touch.kind !== PATH_KIND || base === REMOTE_PATHS) continue;
-      const judged = forwardedForm(mention, touch.value);
-      if (target.kind === "resource") name = judged;
-      else if (mention.place && judged !== mention.value) rewrites.push([mention.place, judged]);
+      const { touches, forwarded } = await resolveMention(mention, base, recursive);
+      touched.push(...touches);
+      if (forwarded === undefined || forwarded === mention.value) continue;
+      if (target.kind === "resource") name = forwarded;
+      else if (mention.place) rewrites.push([mention.place, forwarded]);
     } catch (error) {
       if (!(error instanceof ScopegateError)) throw error;
       unresolved.push({ kind: mention.kind, why: error.message });
@@ -56,10 +55,25 @@ export async function gatherTouches(
   };
 }
 
-async function resolveMention({ kind, value }: Mention, base: string, recursive: boolean): Promise<Touch> {
-  if (kind !== PATH_KIND) return { kind, value };
-  if (base === REMOTE_PATHS) return { kind, value: remoteSpelling(value) };
-  const path = await canonicalPath(absoluteSpelling(value, base));
+/** What the mention touches and, for a local path, what the server should be sent in its place. */
+async function resolveMention(
+  mention: Mention,
+  base: string,
+  recursive: boolean,
+): Promise<{ touches: Touch[]; forwarded?: string }> {
+  const { kind, value, place } = mention;
+  if (kind !== PATH_KIND) return { touches: [{ kind, value }] };
+  const readings = place ? [] : looseReadings(value);
+  if (readings.length > 0)
+    return { touches: await Promise.all(readings.map((path) => touchOf(path, base, recursive))) };
+  const touch = await touchOf(value, base, recursive);
+  return { touches: [touch], forwarded: base === REMOTE_PATHS ? undefined : forwardedForm(mention, touch.value) };
+}
+
+async function touchOf(given: string, base: string, recursive: boolean): Promise<Touch> {
+  const kind = PATH_KIND;
+  if (base === REMOTE_PATHS) return { kind, value: remoteSpelling(given) };
+  const path = await canonicalPath(absoluteSpelling(given, base));
   const isPadded = path !== path.trimEnd();
   if (!recursive && !isPadded) return { kind, value: path };
   const stats = await stat(path).catch(() => undefined);
@@ -74,7 +88,7 @@ function forwardedForm({ value, place }: Mention, path: string): string {
   if (!isFileUri(value) || !/ur[il]s?$/i.test(key)) return path;
   const { href } = pathToFileURL(path);
   // A server may know a resource only by its own spelling of the escapes.
-  return decodeEscapes(href) === decodeEscapes(value) && !/[?#]/.test(value) ? value : href;
+  return decodeEscapes(href) === decodeEscapes(value).replace(/(?<=[^/])\/$/, "") && !/[?#]/.test(value) ? value : href;
 }
 
 /** Copies only the lists and objects that lead to a rewritten value. */

@@ -43,6 +43,14 @@ function pathOfUri(uri: string, { windows }: Host): string {
   }
 }
 
+/** Many servers name resources like `file://docs/a.md`. That is no local URI, so each likely reading is judged. */
+export function looseReadings(uri: string, host = THIS_HOST): string[] {
+  if (host.windows || !isFileUri(uri) || !URL.parse(uri)?.host) return [];
+  const [, name = "", rest = ""] = /^file:\/\/([^/]+)(.*)$/i.exec(decodeEscapes(checked(uri))) ?? [];
+  if (name === "" || /[?#\\]|(?:^|\/)\.\.(?:\/|$)/.test(name + rest)) return [];
+  return rest.length > 1 ? [name + rest, rest] : [name];
+}
+
 /** Windows resolves `..` as text, and has several ways to give one file another name. */
 function windowsSpelling(given: string, base: string): string {
   const plain = given

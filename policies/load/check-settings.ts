@@ -4,6 +4,8 @@ import type { Findings, KeyPath } from "./findings.js";
 import { isUnfilled } from "./variables.js";
 
 const LOOPBACK = /^(?:localhost|127(?:\.\d{1,3}){3}|::1|\[::1\])$/i;
+/** Node fires a timer of 25 days or more at once. */
+const LONGEST_TIMER_MS = 24 * 86_400_000;
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 
 /** What the schema cannot say of servers, callers and the other settings. */
@@ -13,7 +15,7 @@ export function checkSettings(config: PolicyConfig, findings: Findings): void {
     findings.error(["listen", "host"], "listening beyond loopback needs authentication: add `agents` or `auth`");
   }
   checkUrl(listen.public_url, ["listen", "public_url"], findings);
-  checkUrl(auth?.jwt.issuer, ["auth", "jwt", "issuer"], findings, auth?.jwt.jwks_uri !== undefined);
+  if (!auth?.jwt.jwks_uri) checkUrl(auth?.jwt.issuer, ["auth", "jwt", "issuer"], findings);
   checkUrl(auth?.jwt.jwks_uri, ["auth", "jwt", "jwks_uri"], findings);
   checkUrl(config.embeddings?.url, ["embeddings", "url"], findings);
   for (const [name, server] of Object.entries(config.servers)) checkServer(name, server, config, findings);
@@ -22,8 +24,8 @@ export function checkSettings(config: PolicyConfig, findings: Findings): void {
   findings.each(["redact", "patterns"], config.redact.patterns, compileRegex);
 }
 
-function checkUrl(url: string | undefined, path: KeyPath, findings: Findings, mayBeAnyText = false): void {
-  if (url === undefined || mayBeAnyText || isUnfilled(url)) return;
+function checkUrl(url: string | undefined, path: KeyPath, findings: Findings): void {
+  if (url === undefined || isUnfilled(url)) return;
   if (!/^https?:$/.test(URL.parse(url)?.protocol ?? "")) findings.error(path, "expected an http:// or https:// URL");
 }
 
@@ -60,17 +62,21 @@ function checkTokens({ agents = {}, admin }: PolicyConfig, findings: Findings): 
   }
 }
 
-/** Amounts for which zero would refuse or expire everything. */
 function checkAmounts({ servers, limits, sessions, approvals, audit }: PolicyConfig, findings: Findings): void {
-  const amounts: [KeyPath, number | undefined][] = [
-    [["limits", "request_size"], limits.request_size],
-    [["limits", "result_size"], limits.result_size],
-    [["sessions", "idle"], sessions.idle],
-    [["approvals", "ttl"], approvals.ttl],
-    [["audit", "retention"], audit.retention],
-  ];
-  for (const [name, { timeout, max_duration }] of Object.entries(servers)) {
-    amounts.push([["servers", name, "timeout"], timeout], [["servers", name, "max_duration"], max_duration]);
+  const positive = (path: KeyPath, amount: number | undefined): void => {
+    if (amount === 0) findings.error(path, "must be more than zero");
+  };
+  const timed = (path: KeyPath, ms: number): void => {
+    if (ms > LONGEST_TIMER_MS) findings.error(path, "must be at most 24d; a bare number counts seconds");
+  };
+  positive(["limits", "request_size"], limits.request_size);
+  positive(["limits", "result_size"], limits.result_size);
+  positive(["sessions", "idle"], sessions.idle);
+  positive(["audit", "retention"], audit.retention);
+  positive(["approvals", "ttl"], approvals.ttl);
+  for (const key of ["ttl", "wait"] as const) timed(["approvals", key], approvals[key]);
+  for (const [name, server] of Object.entries(servers)) {
+    for (const key of ["timeout", "max_duration"] as const) positive(["servers", name, key], server[key]);
+    for (const key of ["timeout", "max_duration", "start_wait"] as const) timed(["servers", name, key], server[key]);
   }
-  for (const [path, amount] of amounts) if (amount === 0) findings.error(path, "must be more than zero");
 }

@@ -3,7 +3,7 @@ import { DecodeError, decodeText } from "../decode.js";
 import { PolicyError } from "../errors.js";
 import { Findings } from "./findings.js";
 
-export interface PolicyDocument {
+export interface YamlDocument {
   readonly text: string;
   readonly root: Node;
   /** What each alias stands for. */
@@ -14,7 +14,7 @@ export interface PolicyDocument {
 const QUOTE_STARS = 'text that starts with * needs quotes, as in "*/*"';
 
 /** The file as a YAML tree. Throws `PolicyError` unless it is one. */
-export function parsePolicyDocument(bytes: Uint8Array, file: string): PolicyDocument {
+export function parseYaml(bytes: Uint8Array, file: string): YamlDocument {
   const text = decoded(bytes, file);
   const lineCounter = new LineCounter();
   // The library's check for duplicate keys takes quadratic time, and its pretty errors quote lines that hold secrets.
@@ -26,7 +26,7 @@ export function parsePolicyDocument(bytes: Uint8Array, file: string): PolicyDocu
   // Later syntax errors mostly follow from the first.
   const fault = document.errors[0] ?? document.warnings.find(({ code }) => code === "TAG_RESOLVE_FAILED");
   if (fault) findings.error([], explained(fault, text), fault.pos[0]);
-  else if (!document.contents) findings.error([], "the policy is empty; the least it needs is `version: 1`");
+  else if (!document.contents) findings.error([], "the file is empty");
   findings.throwIfFailed();
 
   const root = document.contents as Node;
@@ -45,7 +45,7 @@ function decoded(bytes: Uint8Array, file: string): string {
 }
 
 function explained({ code, message, pos: [offset] }: YAMLError, text: string): string {
-  if (code === "MULTIPLE_DOCS") return "the policy must be one YAML document";
+  if (code === "MULTIPLE_DOCS") return "the file must be one YAML document";
   if (code === "TAG_RESOLVE_FAILED") return "text that starts with ! needs quotes";
   // What follows a colon is quoted from the file.
   const cause = `not valid YAML: ${message.split(/: \S/, 1)[0]}`;

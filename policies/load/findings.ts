@@ -11,6 +11,8 @@ export interface Position {
 
 const MAX_ERRORS = 50;
 const MIN_MASKED_LENGTH = 8;
+/** A name that contains another ranks between one typing error and two. */
+const RELATED_COST = 1.5;
 
 /** Collects errors and warnings, each placed in the file. */
 export class Findings {
@@ -88,14 +90,14 @@ function nameOf(path: KeyPath): string {
   return parts.join("").slice(1);
 }
 
-/** The end of a message that offers the closest valid name, if there is any. */
-export function suggestion(given: string, valid: Iterable<string>): string {
+/** The end of a message that offers the closest valid name, if it is within `reach` edits. */
+export function suggestion(given: string, valid: Iterable<string>, reach = Math.max(2, given.length / 2)): string {
   const lowered = given.slice(0, 100).toLowerCase();
   let best = { name: "", cost: Infinity };
   for (const name of valid) {
-    const related = name.length > 2 && lowered.length > 2 && (lowered.includes(name) || name.includes(lowered));
-    const cost = Math.min(distance(lowered, name.toLowerCase()), related ? 2.5 : Infinity);
+    const related = name.length > 2 && lowered.length > 2 && (lowered.includes(name) || name.startsWith(lowered));
+    const cost = Math.min(distance(lowered, name.toLowerCase()), related ? RELATED_COST : Infinity);
     if (cost < best.cost) best = { name, cost };
   }
-  return best.name === "" ? "" : `; did you mean "${best.name}"?`;
+  return best.name === "" || best.cost > reach ? "" : `; did you mean "${best.name}"?`;
 }

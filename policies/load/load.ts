@@ -1,18 +1,18 @@
 import { createHash } from "node:crypto";
 import { isMap } from "yaml";
-import type * as z from "zod";
 import { compile } from "../compiled.js";
 import { absolutePath, type Places } from "../match/path-glob.js";
 import { type Policy, REMOTE_PATHS } from "../policy.js";
 import { type PolicyConfig, policySchema, type ServerConfig } from "../schema.js";
 import { checkNames } from "./check-names.js";
 import { checkSettings } from "./check-settings.js";
-import { parsePolicyDocument, type PolicyDocument } from "./document.js";
+import { parseYaml } from "./document.js";
 import type { Findings } from "./findings.js";
 import { Reader } from "./reader.js";
 import { credentialsIn } from "./secrets.js";
 import type { Variables } from "./variables.js";
 import { warnOfIdleEntries } from "./warnings.js";
+import { readYaml, validated } from "./yaml.js";
 
 /** All that loading needs to know of the world. */
 export interface LoadContext {
@@ -31,9 +31,8 @@ const POSTGRES_URL = /^postgres(?:ql)?:\/\//;
 /** Checks and compiles a policy file. Throws `PolicyError` with all that is wrong. */
 export function loadPolicy(bytes: Uint8Array, context: LoadContext): Policy {
   const { file, places } = context;
-  const document = parsePolicyDocument(bytes, file);
-  const { findings } = document;
-  const config = withAbsolutePaths(readConfig(document, context), places, findings);
+  const { value, text, findings } = readYaml(bytes, file, policySchema, context);
+  const config = withAbsolutePaths(value, places, findings);
   for (const secret of credentialsIn(config)) findings.secrets.add(secret);
 
   const store = POSTGRES_URL.test(config.store) ? [] : [config.store, places.canonical(config.store)];
@@ -43,46 +42,22 @@ export function loadPolicy(bytes: Uint8Array, context: LoadContext): Policy {
   findings.throwIfFailed();
   warnOfIdleEntries(config, compiled, findings);
 
-  const hash = createHash("sha256").update(document.text).digest("hex");
+  const hash = createHash("sha256").update(text).digest("hex");
   const { secrets, warnings } = findings;
   return { file, directory: places.directory, hash, config, secrets: [...secrets], warnings, compiled };
 }
 
 /** Reads `store` alone, so that the records stay in reach while the rest of the policy is wrong. */
 export function loadStoreLocation(bytes: Uint8Array, { file, variables, places }: LoadContext): string {
-  const document = parsePolicyDocument(bytes, file);
+  const document = parseYaml(bytes, file);
   const { root, findings } = document;
   const node = isMap(root) ? root.get("store", true) : undefined;
   const schema = policySchema.shape.store;
   findings.place(["store"], node?.range?.[0] ?? 0);
-  const given = node && new Reader(document, variables, false).read(node, schema, ["store"]);
-  findings.throwIfFailed();
+  const given = node && new Reader(document, { variables }).read(node, schema, ["store"]);
   const location = storeLocation(validated(schema, given, findings), places, findings);
   findings.throwIfFailed();
   return location;
-}
-
-function readConfig(document: PolicyDocument, { variables, lenient = false }: LoadContext): PolicyConfig {
-  const given = new Reader(document, variables, lenient).read(document.root, policySchema, []);
-  document.findings.throwIfFailed();
-  return validated(policySchema, given, document.findings);
-}
-
-function validated<Value>(schema: z.ZodType<Value>, given: unknown, findings: Findings): Value {
-  const { data, error } = schema.safeParse(given, { error: wording });
-  for (const { path, message } of error?.issues ?? []) findings.error(path, message);
-  findings.throwIfFailed();
-  return data as Value;
-}
-
-function wording(issue: z.core.$ZodRawIssue): string | undefined {
-  if (issue.input === undefined) return "is missing";
-  if (issue.code === "invalid_value") return `must be ${issue.values.join(" or ")}`;
-  if (issue.code === "invalid_type" && issue.expected === "int") return "expected a whole number";
-  if (issue.code === "too_big") return `must be at most ${issue.maximum}`;
-  if (issue.code !== "too_small") return undefined;
-  if (issue.origin === "string" || issue.origin === "array") return "must not be empty";
-  return `must be ${issue.inclusive ? "at least" : "more than"} ${issue.minimum}`;
 }
 
 function storeLocation(store: string, places: Places, findings: Findings): string {

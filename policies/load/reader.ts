@@ -1,15 +1,21 @@
 import { isAlias, isMap, isNode, isScalar, isSeq, type Pair, type Scalar, type YAMLMap } from "yaml";
 import type * as z from "zod";
 import type { JsonObject } from "../json.js";
-import type { PolicyDocument } from "./document.js";
+import type { YamlDocument } from "./document.js";
 import { describeExpectation, type Expectation, expectationOf } from "./expectation.js";
 import { type Findings, type KeyPath, suggestion } from "./findings.js";
 import { IGNORED_KEYS, isServerEntry, isServerType, KEY_ALIASES, TYPE_ALIASES } from "./pasted.js";
 import { isSecretVariable } from "./secrets.js";
 import { fillVariables, type Variables } from "./variables.js";
 
+export interface ReadOptions {
+  /** Without them, `${NAME}` is plain text. */
+  readonly variables?: Variables;
+  readonly lenient?: boolean;
+}
+
 const MAX_DEPTH = 64;
-const VALUES_FROM_ALIASES = 100_000;
+const VALUES_FROM_ALIASES = 50_000;
 
 function offsetOf(node: unknown): number | undefined {
   return isNode(node) ? node.range?.[0] : undefined;
@@ -24,15 +30,14 @@ export class Reader {
   #valuesLeft: number;
 
   constructor(
-    private readonly document: PolicyDocument,
-    private readonly variables: Variables,
-    private readonly lenient: boolean,
+    private readonly document: YamlDocument,
+    private readonly options: ReadOptions,
   ) {
     this.#findings = document.findings;
     this.#valuesLeft = document.text.length + VALUES_FROM_ALIASES;
   }
 
-  read(given: unknown, schema: z.core.$ZodType, path: KeyPath, lenient = this.lenient): unknown {
+  read(given: unknown, schema: z.core.$ZodType, path: KeyPath, lenient = this.options.lenient ?? false): unknown {
     const node = this.#resolve(given, path, path.length);
     const expected = expectationOf(schema);
     const { items, fields, values } = expected;
@@ -101,20 +106,25 @@ export class Reader {
   #unknownKey(key: string, valid: readonly string[], path: KeyPath, offset: number | undefined): void {
     const whyIgnored = isServerEntry(path) ? IGNORED_KEYS.get(key) : undefined;
     if (whyIgnored) this.#findings.warn(path, `"${key}" is ignored: ${whyIgnored}`, offset);
-    else this.#findings.error(path, `unknown key "${key}"${suggestion(key, valid)}`, offset);
+    else this.#findings.error(path, `unknown key "${key}"${suggestion(key, valid, Infinity)}`, offset);
   }
 
   #scalar({ value, source = "" }: Scalar, expected: Expectation, path: KeyPath, lenient: boolean): unknown {
     if (typeof value === "number" && (expected.number ?? expected.anything)) return value;
     if (typeof value === "boolean" && (expected.boolean ?? expected.anything)) return value;
 
-    const { text, used, problems } = fillVariables(source, this.variables);
-    for (const [name, secret] of used) if (isSecretVariable(name, secret, path)) this.#findings.secrets.add(secret);
+    const { variables } = this.options;
+    const { text, used, problems } = variables
+      ? fillVariables(source, variables)
+      : { text: source, used: [], problems: [] };
     if (!lenient) for (const problem of problems) this.#findings.error(path, problem);
-    const isText = expected.anything ?? expected.text;
+    if (expected.anything ?? (expected.text && !expected.number)) {
+      for (const [name, given] of used) if (isSecretVariable(name, given, path)) this.#findings.secrets.add(given);
+      return text;
+    }
     // What is left unfilled can stay only where any text will do. Elsewhere the default takes its place.
-    if (problems.length > 0 && (!isText || expected.number)) return undefined;
-    return isText ? text : this.#converted(text.trim(), expected, path);
+    if (problems.length > 0) return undefined;
+    return expected.text ? text : this.#converted(text.trim(), expected, path);
   }
 
   #converted(text: string, expected: Expectation, path: KeyPath): unknown {

@@ -8,7 +8,7 @@ const FOLDER_NAME = /(?:HOME|PWD|PATH|DIR|DIRECTORY|FOLDER|ROOT|PROFILE|APPDATA|
 const ABSOLUTE_PATH = /^(?:[/~]|[a-z]:[/\\])/i;
 
 /** Sections whose values are matched against calls or shown to agents. */
-const OPEN_SECTIONS = new Set<unknown>(["listen", "builtin", "tools", "rules", "scope", "rooms"]);
+const OPEN_SECTIONS = new Set<unknown>(["listen", "auth", "builtin", "tools", "rules", "scope", "rooms"]);
 const PATH_KEYS = new Set<unknown>(["command", "args", "cwd", "path_base", "store", "file"]);
 
 /** A variable's value is a secret unless it plainly is not: masking `${HOME}` would blot out every path in the log. */
@@ -16,7 +16,8 @@ export function isSecretVariable(name: string, value: string, path: KeyPath): bo
   const isPath = ABSOLUTE_PATH.test(value);
   if (isPath && FOLDER_NAME.test(name)) return false;
   if (CREDENTIAL_NAME.test(name)) return true;
-  return !OPEN_SECTIONS.has(path[0]) && !(isPath && path.some((key) => PATH_KEYS.has(key)));
+  if (OPEN_SECTIONS.has(path[0]) || (path[0] === "agents" && path[2] !== "token")) return false;
+  return !(isPath && path.some((key) => PATH_KEYS.has(key)));
 }
 
 /** The tokens and credentials in a policy, whether written out or filled in. */

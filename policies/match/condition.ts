@@ -4,6 +4,7 @@ import type { Caller } from "../decision.js";
 import { messageOf, ScopegateError } from "../errors.js";
 import { isJsonObject, type JsonObject } from "../json.js";
 import { boundedSource, patternsOf, type Reads, readsOf } from "./cel-source.js";
+import { foldCase } from "./wildcard.js";
 
 export interface ConditionInput {
   readonly args: JsonObject;
@@ -118,10 +119,16 @@ export function compileCondition(source: string): Condition {
   const bounded = boundedSource(source, written.ast);
   const expression = bounded === source ? written : parseChecked(bounded);
   const reads = readsOf(written.ast, "args");
+  const named = new Set(reads === "all" ? [] : reads);
+  const foldedReads = new Set([...named].map(foldCase));
   return {
     args: reads,
     states: readsOf(written.ast, "states"),
     evaluate({ args, tool, caller: { agent, roles, user }, states }) {
+      const twin = Object.keys(args).find((key) => foldedReads.has(foldCase(key)) && !named.has(key));
+      // Some servers take `AMOUNT` for `amount`, and would act on a value that the condition never saw.
+      if (twin !== undefined)
+        return { why: `the argument "${twin}" differs only in letter case from one that it reads` };
       run = { steps: 0, size: 0, patterns };
       try {
         const members = membersToCel(args, reads === "all" ? Object.keys(args) : reads);

@@ -29,10 +29,11 @@ export function compileDataGlob(kind: string, glob: string, places: Places): Dat
     },
     liesBeneath({ value, folder }) {
       const path = segmentsOf(value, places);
-      // What a leading ** alone leads to still matches wherever it is moved.
-      return globs.some(
-        (one) => isWithin(one.start, path) || (folder && leadsThrough(one, path, one.start[0] === undefined ? 2 : 1)),
-      );
+      return globs.some((one) => {
+        // What a leading ** alone leads to still matches wherever it is moved.
+        const leastSegments = one.start.length === 0 ? 2 : 1;
+        return isWithin(one.start, path) || (folder !== false && leadsThrough(one, path, leastSegments));
+      });
     },
   };
 }

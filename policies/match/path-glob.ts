@@ -23,7 +23,7 @@ export interface Places extends PathStyle {
   canonical(absolutePath: string): string;
 }
 
-/** A path as it is compared. The first segment is "" for the root, a drive, or "." for a remote relative path. */
+/** A path as it is compared. The first segment is "" for the root, a drive, or "." or ".." for a remote path. */
 export type Segments = readonly string[];
 
 export interface PathGlob {
@@ -39,7 +39,7 @@ export function segmentsOf(path: string, style: PathStyle): Segments {
   const key = style.ignoresCase ? foldCase(slashed) : slashed.normalize("NFC");
   const names = key.split("/").filter((name) => name !== "" && name !== ".");
   if (key.startsWith("/")) return ["", ...names];
-  return /^[a-z]:$/i.test(names[0] ?? "") ? names : [".", ...names];
+  return /^(?:[a-z]:|\.\.)$/i.test(names[0] ?? "") ? names : [".", ...names];
 }
 
 export function isWithin(path: Segments, folder: Segments): boolean {

@@ -3,7 +3,7 @@ import type { Target, TargetKind } from "../decision.js";
 import { ScopegateError } from "../errors.js";
 import { type Places, splitAtWildcard } from "./path-glob.js";
 import { normaliseUriText, uriForms } from "./uri.js";
-import { alternativesOf, compileGlob, compileWildcard } from "./wildcard.js";
+import { alternativesOf, compileGlob, compileWildcard, escapeGlob } from "./wildcard.js";
 
 export interface Selector {
   readonly text: string;
@@ -24,7 +24,7 @@ export interface Subject {
 export function compileSelector(text: string, places: Places): Selector {
   const slash = text.indexOf("/");
   const [source, name] = [text.slice(0, slash), text.slice(slash + 1)];
-  if (slash <= 0 || name === "" || /^\s|\s$|\s\/|\/\s|\{[^}]*$/.test(`${source}/${name.replaceAll("{", "")}`)) {
+  if (slash <= 0 || [source, name].some((half) => half === "" || half !== half.trim())) {
     throw new ScopegateError(`"${text}" is no selector: write source/name, such as files/read_* or */*`);
   }
   const tests = alternativesOf(name).map((pattern) => nameTest(pattern, places));
@@ -50,9 +50,13 @@ function uriPatterns(pattern: string, places: Places): string[] {
   if (!written.startsWith("file:///")) return [written];
   const { fixed, wild } = splitAtWildcard(pattern);
   const options = { windows: places.windows };
-  if (places.windows && !/^file:\/\/\/[a-z]:/i.test(fixed)) return [written];
-  const folder = pathToFileURL(places.canonical(fileURLToPath(fixed, options)), options).href;
-  return [written, normaliseUriText([folder.replace(/\/$/, ""), ...wild].join("/"))];
+  try {
+    const folder = pathToFileURL(places.canonical(fileURLToPath(fixed, options)), options).href;
+    return [written, normaliseUriText([folder.replace(/\/$/, ""), ...wild].join("/"))];
+  } catch {
+    // It names no path on this machine, but may on a remote server's.
+    return [written];
+  }
 }
 
 export function subjectOf({ source, kind, name }: Target): Subject {
@@ -69,6 +73,13 @@ export function surelySelects(selectors: readonly Selector[], { source, kind, na
 /** For what restricts: the subject matches on some reading of its name. */
 export function maySelect(selectors: readonly Selector[], { source, kind, aliases }: Subject): boolean {
   return selectors.some((one) => one.matchesSource(source) && aliases.some((name) => one.matchesName(kind, name)));
+}
+
+/** The selector that matches just this target, whatever characters its name holds. */
+export function selectorFor(target: Target): string {
+  const escaped = escapeGlob(subjectOf(target).names[0] ?? "");
+  const name = target.kind === "tool" ? escaped.replace(/^(prompt|resource):/, "$1[:]") : escaped;
+  return qualifiedName({ ...target, name });
 }
 
 /** `source/tool`, `source/prompt:NAME` or `source/resource:URI`. */

@@ -39,16 +39,16 @@ export function matchesSteps(steps: readonly Step[], items: ArrayLike<string>): 
 export function alternativesOf(glob: string): string[] {
   if (glob.startsWith("!")) throw new ScopegateError("a glob cannot be negated: use a block rule");
   if (/[!@+]\(/.test(glob)) throw new ScopegateError("extended globs are not supported: write {a,b} for a choice");
-  if (/\{[^{}]*,[^}]*$/.test(glob)) throw new ScopegateError('a "{" is never closed');
+  if (/\{(?!\])[^{}]*,[^}]*$/.test(glob)) throw new ScopegateError('a "{" is never closed');
   // Brackets also stand for themselves, as in a folder named [id].
-  return expandBraces(glob).flatMap((one) => (/\[.+\]/.test(one) ? [one, one.replaceAll("[", "[[]")] : [one]));
+  return expandBraces(glob).flatMap((one) => (/\[[\w.-]{2,}\]/.test(one) ? [one, one.replaceAll("[", "[[]")] : [one]));
 }
 
 function expandBraces(glob: string): string[] {
   const pending = [glob];
   const expanded = new Set<string>();
   for (const pattern of pending) {
-    const group = /\{([^{},]*,[^{}]*)\}/.exec(pattern);
+    const group = /\{(?!\])([^{},]*,[^{}]*)\}/.exec(pattern);
     if (!group) expanded.add(pattern);
     else {
       const [before, after] = [pattern.slice(0, group.index), pattern.slice(group.index + group[0].length)];
@@ -76,6 +76,11 @@ export function compileWildcard(pattern: string): (text: string) => boolean {
   return (text) => matchesSteps(steps, /[\uD800-\uDFFF]/.test(text) ? Array.from(text) : text);
 }
 
+/** A glob that matches just this text. */
+export function escapeGlob(text: string): string {
+  return text.replace(/[*?[{(\s]/g, "[$&]").replace(/^!/, "?");
+}
+
 export function compileGlob(glob: string): (text: string) => boolean {
   const tests = alternativesOf(glob).map(compileWildcard);
   return (text) => tests.some((matches) => matches(text));
@@ -92,5 +97,6 @@ function stepFor(token: string): Step {
 
 /** The form in which text is compared when letter case does not count. Upper case first, so that ſ meets s. */
 export function foldCase(text: string): string {
+  if (!/[^ -~]/.test(text)) return text.toLowerCase();
   return text.normalize("NFC").toUpperCase().toLowerCase().replaceAll("ς", "σ");
 }

@@ -1,0 +1,43 @@
+import type * as z from "zod";
+import { parseYaml } from "./document.js";
+import type { Findings } from "./findings.js";
+import { Reader, type ReadOptions } from "./reader.js";
+
+export interface CheckedYaml<Value> {
+  readonly value: Value;
+  /** The file's text, decoded. */
+  readonly text: string;
+  /** Places further complaints in the file. */
+  readonly findings: Findings;
+}
+
+/** Reads a YAML file against a schema. Throws `PolicyError` with the line and column of each fault. */
+export function readYaml<Value>(
+  bytes: Uint8Array,
+  file: string,
+  schema: z.ZodType<Value>,
+  options: ReadOptions = {},
+): CheckedYaml<Value> {
+  const document = parseYaml(bytes, file);
+  const { root, text, findings } = document;
+  const given = new Reader(document, options).read(root, schema, []);
+  return { value: validated(schema, given, findings), text, findings };
+}
+
+export function validated<Value>(schema: z.ZodType<Value>, given: unknown, findings: Findings): Value {
+  findings.throwIfFailed();
+  const { data, error } = schema.safeParse(given, { error: wording });
+  for (const { path, message } of error?.issues ?? []) findings.error(path, message);
+  findings.throwIfFailed();
+  return data as Value;
+}
+
+function wording(issue: z.core.$ZodRawIssue): string | undefined {
+  if (issue.input === undefined) return "is missing";
+  if (issue.code === "invalid_value") return `must be ${issue.values.join(" or ")}`;
+  if (issue.code === "invalid_type" && issue.expected === "int") return "expected a whole number";
+  if (issue.code === "too_big") return `must be at most ${issue.maximum}`;
+  if (issue.code !== "too_small") return undefined;
+  if (issue.origin === "string" || issue.origin === "array") return "must not be empty";
+  return `must be ${issue.inclusive ? "at least" : "more than"} ${issue.minimum}`;
+}

@@ -1,0 +1,84 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { PolicyError } from "../../../policies/errors.js";
+import { judge, load } from "../../support/policy.js";
+
+const SAMPLE = `version: 1
+listen: { host: 127.0.0.1, port: 8787 }
+servers:
+  files: &files { command: x, args: [-y, "\${TOKEN}"], timeout: 30s }
+  web: { url: "https://h.test/mcp", headers: { Authorization: "Bearer \${TOKEN}" } }
+builtin: { memory: {}, scope: {} }
+agents: { ci: { token: "\${TOKEN}", roles: [bot], homes: a } }
+states: { read.web: { after: web/*, until: files/reset } }
+tools:
+  files/*: { touches: { path: [path, "{dir}/{name}"] }, requires: [read] }
+rules:
+  - { id: all, allow: ["files/{read,write}_*", "web/resource:file:///a/*"], limit: 30/min }
+  - { block: "*/*", touching: { path: "**/.env*" }, in: [read.web] }
+  - { ask: files/*, when: 'args.l.all(x, x.matches("^a+$"))' }
+redact: { patterns: ["k-[0-9]+"] }
+scope:
+  nodes:
+    a: { owns: { path: a/*/src, repo: "acme/*" }, links: [b] }
+    b: { meta: { scope_sensitive: true } }
+`;
+const TOKEN = "s3cr3t-of-the-fuzz-test";
+
+const PIECES = [
+  ..."{}[]:,-?*&!|>'\"#%@\\/$().\n\t \0é",
+  "${",
+  "${TOKEN}",
+  "*files",
+  "<<: ",
+  "__proto__",
+  "constructor",
+  "..",
+  "~",
+  "null",
+  ".inf",
+  "!!set ",
+  "!!binary ",
+  "!!omap ",
+  "%2F",
+  "%zz",
+  "---\n",
+  "\uD800",
+];
+const edit = fc.record({ at: fc.nat(SAMPLE.length), remove: fc.nat(8), insert: fc.constantFrom("", ...PIECES) });
+const edited = fc
+  .array(edit, { minLength: 1, maxLength: 3 })
+  .map((edits) =>
+    edits.reduce((text, { at, remove, insert }) => text.slice(0, at) + insert + text.slice(at + remove), SAMPLE),
+  );
+const cut = fc.nat(SAMPLE.length).map((length) => SAMPLE.slice(0, length));
+
+function outcomeOf(source) {
+  try {
+    const policy = load(source, { variables: { TOKEN } });
+    return { policy, diagnostics: policy.warnings };
+  } catch (error) {
+    if (error instanceof PolicyError && error.diagnostics.length > 0) return { diagnostics: error.diagnostics };
+    throw error;
+  }
+}
+
+test("a damaged policy loads or is refused with a place, and no message shows a secret", () => {
+  const sources = fc.oneof({ arbitrary: edited, weight: 8 }, cut, fc.uint8Array());
+  let loaded = 0;
+  fc.assert(
+    fc.property(sources, (source) => {
+      const { policy, diagnostics } = outcomeOf(source);
+      expect(
+        diagnostics.filter(({ line, column, message }) => !(line >= 1 && column >= 1) || message.includes(TOKEN)),
+      ).toEqual([]);
+      if (!policy) return;
+      loaded++;
+      expect(judge(policy, "files/read_file", { path: "/app/policy.yaml", l: [1] }).verdict).toMatch(
+        /^(allow|ask|block)$/,
+      );
+    }),
+    { seed: 20_261_218, numRuns: Number(process.env.FUZZ_RUNS ?? 400) },
+  );
+  expect(loaded).toBeGreaterThan(20);
+});
