@@ -1,5 +1,4 @@
 import type { RawBuilder } from "kysely";
-import type { Connection } from "./stored.js";
 import { indexTermsOf } from "./terms.js";
 
 /** Documents are read shelf by shelf, from the highest number down, and on each from the highest id down. */
@@ -56,25 +55,21 @@ export function shelfTerm(shelf: number): string {
   return `#${shelf}`;
 }
 
-export function tsvector({ shelf, heading, body }: Document): string {
+export function tsvector({ heading, body }: Document): string {
   const weighted = (terms: string, weight: string): string[] =>
     terms === "" ? [] : terms.split(" ").map((term) => `'${term}':${weight}`);
-  return [`'${shelfTerm(shelf)}'`, ...weighted(heading, "1A"), ...weighted(body, "2B")].join(" ");
+  return [...weighted(heading, "1A"), ...weighted(body, "2B")].join(" ");
 }
 
-const SYNTAX = {
-  sqlite: {
-    and: " AND ",
-    or: " OR ",
-    term: (term: string) => `"${term}"`,
-    heading: (term: string) => `heading:"${term}"`,
-  },
-  postgres: { and: " & ", or: " | ", term: (term: string) => `'${term}'`, heading: (term: string) => `'${term}':A` },
-};
+export function tsquery(clauses: readonly Clause[]): string {
+  const textOf = ({ terms, inHeading }: Clause): string =>
+    terms.map((term) => `'${term}'${inHeading ? ":A" : ""}`).join(" & ");
+  return clauses.map(textOf).join(" | ");
+}
 
-export function queryText(dialect: Connection["dialect"], { shelves, clauses }: Page): string {
-  const { and, or, term, heading } = SYNTAX[dialect];
-  const onShelves = shelves.map((shelf) => term(shelfTerm(shelf)));
-  const matching = clauses.map(({ terms, inHeading }) => `(${terms.map(inHeading ? heading : term).join(and)})`);
-  return `(${onShelves.join(or)})${and}(${matching.join(or)})`;
+export function ftsQuery({ shelves, clauses }: Page): string {
+  const textOf = ({ terms, inHeading }: Clause): string =>
+    terms.map((term) => `${inHeading ? "heading:" : ""}"${term}"`).join(" AND ");
+  const onShelves = shelves.map((shelf) => `"${shelfTerm(shelf)}"`);
+  return `(${onShelves.join(" OR ")}) AND (${clauses.map(textOf).join(" OR ")})`;
 }

@@ -1,5 +1,14 @@
 import { type Kysely, type RawBuilder, sql } from "kysely";
-import { type Document, type Page, type Position, queryText, shelfTerm, storedTerms, tsvector } from "./documents.js";
+import {
+  type Document,
+  ftsQuery,
+  type Page,
+  type Position,
+  shelfTerm,
+  storedTerms,
+  tsquery,
+  tsvector,
+} from "./documents.js";
 import { type Connection, decode, type Encoded } from "./stored.js";
 
 const START: Position = { shelf: 2 ** 30, id: 0 };
@@ -49,7 +58,7 @@ export class TextIndex {
     const { rows } = await sql<{ documents: Encoded<[number, number, string, string][]> }>`
       select json_group_array(json_array(shelf, id, heading, body)) as documents from (
         select ${SHELF_OF_ROW} as shelf, ${ID_OF_ROW} as id, heading, body
-        from ${this.#table}(${queryText("sqlite", page)}) as found
+        from ${this.#table}(${ftsQuery(page)}) as found
         where rowid > ${rowidOf(page.after ?? START)} and ${page.where(ID_OF_ROW)}
         order by rowid limit ${page.size}
       )`.execute(tables);
@@ -60,18 +69,12 @@ export class TextIndex {
 
   async #findInPostgres<Tables>(tables: Kysely<Tables>, page: Page): Promise<Document[]> {
     const { shelf, id } = page.after ?? START;
-    // `offset 0` keeps the further condition outside, where it is tested only until the page is full.
+    // The planner picks the GIN index for rare terms, and walks the shelves in order for common ones.
     const { rows } = await sql<Document>`
-      select shelf, id, heading, body from ${this.#table}
-      where id = any(array(
-        select id from (
-          select shelf, id from ${this.#table}
-          where terms @@ ${queryText("postgres", page)}::tsquery and (shelf, id) < (${shelf}, ${id})
-          order by shelf desc, id desc offset 0
-        ) as found
-        where ${page.where(sql.ref("found.id"))} order by shelf desc, id desc limit ${page.size}
-      ))
-      order by shelf desc, id desc`.execute(tables);
+      select shelf, id, heading, body from ${this.#table} as found
+      where terms @@ ${tsquery(page.clauses)}::tsquery and shelf = any(${page.shelves}::integer[])
+        and (shelf, id) < (${shelf}, ${id}) and ${page.where(sql.ref("found.id"))}
+      order by shelf desc, id desc limit ${page.size}`.execute(tables);
     return rows;
   }
 }

@@ -32,6 +32,7 @@ export function textTables(dialect: Database["dialect"], family: string, owner: 
       terms tsvector not null)`,
     // Every search reads the whole pending list, so it is kept short.
     `create index ${terms}_search on ${terms} using gin (terms) with (gin_pending_list_limit = 128)`,
+    `create index ${terms}_by_shelf on ${terms} (shelf, id)`,
     `create table ${sketches} (${sketchColumns})`,
     sketchIndex,
   ];

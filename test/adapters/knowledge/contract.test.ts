@@ -144,11 +144,12 @@ describeStores("knowledge", (open) => {
       expect([query, await found(query)]).toEqual([query, [content]]);
   });
 
-  test("indexes the largest entry that it accepts", async () => {
+  test("takes the largest entry and the largest search that its limits allow", async () => {
     const character = (n) => String.fromCodePoint(0x4e00 + ((n * n + (n >> 3)) % 20_011));
     const content = Array.from({ length: 100_000 }, (_, n) => character(n)).join("");
     await write(content);
-    expect(await found(content.slice(500, 504))).toEqual([content]);
+    const queries = Array.from({ length: 20 }, (_, n) => content.slice(n * 1000, (n + 1) * 1000));
+    expect(await found(queries)).toEqual([content]);
   });
 
   test("keeps entries of at least the task's size, and untagged ones", async () => {
