@@ -34,6 +34,8 @@ export interface Compiled {
   readonly graph: Graph;
   readonly ownFiles: readonly Segments[];
   readonly pathStyle: PathStyle;
+  /** The rules that name each source seen so far. */
+  readonly rulesBySource: LRUCache<string, readonly Rule[]>;
   /** What applies to each target seen so far. */
   readonly profiles: LRUCache<string, Profile>;
 }
@@ -41,6 +43,7 @@ export interface Compiled {
 /** Counted in characters of the targets' names, since agents choose those of resources. */
 const PROFILE_CACHE_SIZE = 4_000_000;
 const PROFILE_OVERHEAD = 100;
+const MAX_SOURCES = 1000;
 
 export function compile(config: PolicyConfig, places: Places, ownFiles: string[], findings: Findings): Compiled {
   const selector = (text: string): Selector => compileSelector(text, places);
@@ -64,6 +67,7 @@ export function compile(config: PolicyConfig, places: Places, ownFiles: string[]
     graph: compileGraph(config.scope?.nodes ?? {}, places, findings),
     ownFiles: [...new Set(ownFiles)].map((file) => segmentsOf(file, places)),
     pathStyle: { windows: places.windows, ignoresCase: places.ignoresCase },
+    rulesBySource: new LRUCache({ max: MAX_SOURCES }),
     profiles: new LRUCache({ maxSize: PROFILE_CACHE_SIZE, sizeCalculation: (_, key) => key.length + PROFILE_OVERHEAD }),
   };
 }

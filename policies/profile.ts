@@ -1,4 +1,4 @@
-import type { Transition } from "./compiled.js";
+import type { Compiled, Transition } from "./compiled.js";
 import type { Target } from "./decision.js";
 import type { Declaration } from "./declaration.js";
 import { maySelect, type Subject, subjectOf, surelySelects } from "./match/selector.js";
@@ -31,11 +31,19 @@ export function profileOf(policy: Policy, target: Target): Profile {
   return profile;
 }
 
+function rulesNaming({ rules, rulesBySource }: Compiled, source: string): readonly Rule[] {
+  const known = rulesBySource.get(source);
+  if (known) return known;
+  const naming = rules.filter(({ selectors }) => selectors.some((selector) => selector.matchesSource(source)));
+  rulesBySource.set(source, naming);
+  return naming;
+}
+
 function resolveProfile({ compiled }: Policy, subject: Subject): Profile {
   const labels = compiled.labels.filter(({ selector }) => maySelect([selector], subject));
   const declarations = labels.flatMap(({ touches }) => touches);
   return {
-    rules: compiled.rules.filter(({ effect, selectors }) =>
+    rules: rulesNaming(compiled, subject.source).filter(({ effect, selectors }) =>
       (effect === "allow" ? surelySelects : maySelect)(selectors, subject),
     ),
     danger: MOST_DANGEROUS_FIRST.find((level) => labels.some(({ danger }) => danger === level)),

@@ -38,6 +38,7 @@ export function compileSelector(text: string, places: Places): Selector {
 
 function nameTest(pattern: string, places: Places): Selector["matchesName"] {
   if (/^\*+$/.test(pattern)) return () => true;
+  if (pattern.includes(", ")) throw new ScopegateError("several selectors go in a list, as in [a/b, a/c]");
   const [, kind = "tool", name = pattern] = /^(prompt|resource):(.*)$/s.exec(pattern) ?? [];
   if (name === "") throw new ScopegateError(`"${pattern}" names nothing: write ${pattern}* for all of them`);
   const tests = (kind === "resource" ? uriPatterns(name, places) : [name]).map(compileWildcard);

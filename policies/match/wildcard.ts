@@ -38,6 +38,7 @@ export function matchesSteps(steps: readonly Step[], items: ArrayLike<string>): 
 /** The patterns without braces that a glob stands for. Throws on syntax that would silently match nothing. */
 export function alternativesOf(glob: string): string[] {
   if (glob.startsWith("!")) throw new ScopegateError("a glob cannot be negated: use a block rule");
+  if (/^[“„‘]|[”’]$/.test(glob)) throw new ScopegateError("typographic quotes do not quote: use straight ones");
   if (/[!@+]\(/.test(glob)) throw new ScopegateError("extended globs are not supported: write {a,b} for a choice");
   if (/\{(?!\])[^{}]*,[^}]*$/.test(glob)) throw new ScopegateError('a "{" is never closed');
   // Brackets also stand for themselves, as in a folder named [id].
@@ -73,7 +74,9 @@ export function hasWildcard(pattern: string): boolean {
 export function compileWildcard(pattern: string): (text: string) => boolean {
   if (!hasWildcard(pattern)) return (text) => text === pattern;
   const steps = (pattern.match(TOKEN) ?? []).map(stepFor);
-  return (text) => matchesSteps(steps, /[\uD800-\uDFFF]/.test(text) ? Array.from(text) : text);
+  const start = fixedStart(pattern);
+  return (text) =>
+    text.startsWith(start) && matchesSteps(steps, /[\uD800-\uDFFF]/.test(text) ? Array.from(text) : text);
 }
 
 /** A glob that matches just this text. */
@@ -83,6 +86,7 @@ export function escapeGlob(text: string): string {
 
 export function compileGlob(glob: string): (text: string) => boolean {
   const tests = alternativesOf(glob).map(compileWildcard);
+  if (tests.length === 1 && tests[0]) return tests[0];
   return (text) => tests.some((matches) => matches(text));
 }
 

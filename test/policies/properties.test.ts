@@ -63,7 +63,7 @@ const calls = fc.record({
 const requests = fc.array(fc.tuple(callers, calls), { minLength: 25, maxLength: 25 });
 
 const call = (policy, [{ name, ...caller }, { args, ...facts }]) => judge(policy, name, args, { ...caller, ...facts });
-const list = (policy, [{ name, ...caller }, { args: _, ...facts }], stableListing = false) =>
+const list = (policy, [{ name, ...caller }, facts], stableListing = false) =>
   judge(policy, name, undefined, { ...caller, ...facts, stableListing });
 const decisions = (policy, all) => all.flatMap((request) => [call(policy, request), list(policy, request)]);
 

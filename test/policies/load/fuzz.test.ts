@@ -26,7 +26,7 @@ scope:
 const TOKEN = "s3cr3t-of-the-fuzz-test";
 
 const PIECES = [
-  ..."{}[]:,-?*&!|>'\"#%@\\/$().\n\t \0é",
+  ...Array.from("{}[]:,-?*&!|>'\"#%@\\/$().\n\t \0é"),
   "${",
   "${TOKEN}",
   "*files",

@@ -130,6 +130,12 @@ test.each([
     `${V1}rules: [{ allow: read }]`,
     '2:18 rules[0].allow[0]: "read" is no selector: write source/name, such as files/read_* or */*',
   ],
+  [`${V1}rules:\n- block: a/b, a/c`, "3:10 rules[0].block[0]: several selectors go in a list, as in [a/b, a/c]"],
+  [`${V1}rules:\n- block: “a/*”`, "3:10 rules[0].block[0]: typographic quotes do not quote: use straight ones"],
+  [
+    `version:\u00A01\ndefault: block`,
+    "1:1 not valid YAML: Implicit keys need to be on a single line; the line holds a no-break space",
+  ],
   [`${V1}rules: [{ block: "a/!b" }]`, "2:18 rules[0].block[0]: a glob cannot be negated: use a block rule"],
   [`${V1}rules: [{ block: "a/{b,c" }]`, '2:18 rules[0].block[0]: a "{" is never closed'],
   [

@@ -40,7 +40,11 @@ test("a grant covers a resource only if every reading of its URI matches", () =>
 });
 
 test("the selector made for a tool matches that tool alone", () => {
-  const name = fc.string({ unit: fc.constantFrom(..."ab*?[]{},(@+ /-^", "prompt:"), minLength: 1, maxLength: 6 });
+  const name = fc.string({
+    unit: fc.constantFrom(..."ab*?[]{},(@+ /-^".split(""), "prompt:"),
+    minLength: 1,
+    maxLength: 6,
+  });
   fc.assert(
     fc.property(name, name, (own, other) => {
       const selector = compileSelector(selectorFor({ source: "s", kind: "tool", name: own }), POSIX);
