@@ -61,7 +61,10 @@ function checkCallers({ agents, auth, servers }: PolicyConfig, rules: readonly R
     checkRoles(["rules", index, "roles"], config.roles);
   }
   for (const [name, { per_agent }] of Object.entries(servers)) {
-    checkAgents(["servers", name, "per_agent"], Object.keys(per_agent ?? {}));
+    checkAgents(
+      ["servers", name, "per_agent"],
+      Object.keys(per_agent ?? {}).filter((agent) => agent !== "*"),
+    );
   }
 }
 

@@ -76,7 +76,7 @@ function checkAmounts({ servers, limits, sessions, approvals, audit }: PolicyCon
   positive(["approvals", "ttl"], approvals.ttl);
   for (const key of ["ttl", "wait"] as const) timed(["approvals", key], approvals[key]);
   for (const [name, server] of Object.entries(servers)) {
-    for (const key of ["timeout", "max_duration"] as const) positive(["servers", name, key], server[key]);
+    for (const key of ["timeout", "max_duration", "idle"] as const) positive(["servers", name, key], server[key]);
     for (const key of ["timeout", "max_duration", "start_wait"] as const) timed(["servers", name, key], server[key]);
   }
 }
