@@ -1,0 +1,69 @@
+import { type JSONRPCMessage, SSEClientTransport, SseError } from "@modelcontextprotocol/client";
+import { ConnectionGone, HttpRefusal, Unavailable } from "../failures.js";
+import type { Outgoing, Receiver, Transport } from "../wire/transport.js";
+import { type Endpoint, upstreamFetch } from "./fetch.js";
+import { reportFailure, toFailure } from "./report.js";
+
+const MAX_POSTS = 256;
+
+/** The HTTP transport of revision 2024-11-05: one stream brings all that the server says, and is the session. */
+export class SseTransport implements Transport {
+  readonly kind = "sse";
+  readonly hasBackChannel = true;
+  readonly #sdk: SSEClientTransport;
+  readonly #started: Promise<void>;
+  #posts = 0;
+
+  constructor(
+    endpoint: Endpoint,
+    private readonly receiver: Receiver,
+  ) {
+    const fetch = upstreamFetch(endpoint, receiver);
+    // The SDK keeps only the text of what went wrong with the stream.
+    let streamFailure: Error | undefined;
+    this.#sdk = new SSEClientTransport(endpoint.url, {
+      fetch: (url, init) =>
+        fetch(url, init).catch((error: unknown) => {
+          if (init?.method !== "POST") streamFailure = toFailure(error);
+          throw error;
+        }),
+    });
+    this.#sdk.onmessage = (message) => receiver.message(message, {});
+    this.#started = this.#sdk.start().then(
+      () => {
+        this.#sdk.onerror = (error) => error instanceof SseError && receiver.closed("closed its event stream");
+      },
+      () => {
+        throw streamFailure ?? new Unavailable("offers no event stream with an endpoint on its own origin");
+      },
+    );
+    this.#started.catch(() => {});
+  }
+
+  useVersion(version: string): void {
+    this.#sdk.setProtocolVersion(version);
+  }
+
+  request(id: number, message: Outgoing): void {
+    this.#send(message).catch((error: unknown) => {
+      const isForgotten = error instanceof HttpRefusal && error.status === 404 && message.method !== "initialize";
+      reportFailure(this.receiver, id, isForgotten ? new ConnectionGone("has ended its session") : error);
+    });
+  }
+
+  async post(message: Outgoing): Promise<void> {
+    if (this.#posts >= MAX_POSTS) return;
+    this.#posts++;
+    await this.#send(message).catch(() => {});
+    this.#posts--;
+  }
+
+  close(): Promise<void> {
+    return this.#sdk.close();
+  }
+
+  async #send(message: Outgoing): Promise<void> {
+    await this.#started;
+    await this.#sdk.send(message as JSONRPCMessage);
+  }
+}

@@ -1,0 +1,120 @@
+import { type JSONRPCMessage, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
+import { OutcomeUnknown } from "../failures.js";
+import { backoffMs, deferred, later, settlesWithin } from "../time.js";
+import type { Outgoing, Receiver, Transport } from "../wire/transport.js";
+import { type Endpoint, type Fetch, upstreamFetch } from "./fetch.js";
+import { endsConnection, reportFailure } from "./report.js";
+
+/** Some servers send the headers of their own stream only with its first event. */
+const BACK_CHANNEL_WAIT_MS = 500;
+const POST_MS = 10_000;
+const FAREWELL_MS = 1000;
+/** The time that an answered request's stream has to end by itself, which keeps its socket for the next. */
+const LINGER_MS = 1000;
+const MAX_POSTS = 256;
+
+const RESUMING = { initialReconnectionDelay: 250, reconnectionDelayGrowFactor: 2, maxReconnectionDelay: 30_000 };
+
+/**
+ * Streamable HTTP in both eras. Each message gets an SDK transport of its own, which costs next to nothing,
+ * and so shows on which request's stream a question or a log message came.
+ */
+export class StreamableTransport implements Transport {
+  readonly kind = "http";
+  hasBackChannel = false;
+  readonly #fetch: Fetch;
+  readonly #requests = new Map<number, { sdk: StreamableHTTPClientTransport; isAnswered: boolean }>();
+  readonly #posts = new Set<StreamableHTTPClientTransport>();
+  #sessionId: string | undefined;
+  #version: string | undefined;
+
+  constructor(
+    private readonly endpoint: Endpoint,
+    private readonly receiver: Receiver,
+  ) {
+    this.#fetch = upstreamFetch(endpoint, receiver);
+  }
+
+  useVersion(version: string): void {
+    this.#version = version;
+  }
+
+  request(id: number, message: Outgoing, headers?: Record<string, string>): void {
+    const sdk = this.#open(this.#fetch, 3);
+    const exchange = { sdk, isAnswered: false };
+    this.#requests.set(id, exchange);
+    sdk.onmessage = (incoming) => {
+      if (message.method === "initialize") this.#sessionId = sdk.sessionId;
+      exchange.isAnswered ||= !("method" in incoming);
+      this.receiver.message(incoming, { onStreamOf: id });
+    };
+    const onRequestStreamEnd = (): void =>
+      this.receiver.failed(id, new OutcomeUnknown("closed the stream before it answered"));
+    sdk
+      .send(message as JSONRPCMessage, { headers, onRequestStreamEnd })
+      .catch((error: unknown) => this.#requests.has(id) && reportFailure(this.receiver, id, error));
+  }
+
+  release(id: number): void {
+    const exchange = this.#requests.get(id);
+    this.#requests.delete(id);
+    if (exchange?.isAnswered) later(LINGER_MS, () => void exchange.sdk.close());
+    else void exchange?.sdk.close();
+  }
+
+  async post(message: Outgoing): Promise<void> {
+    if (message.method === "notifications/initialized") return this.#openBackChannel(message);
+    if (this.#posts.size >= MAX_POSTS) return;
+    const sdk = this.#open(this.#fetch, 0);
+    this.#posts.add(sdk);
+    await settlesWithin(POST_MS, sdk.send(message as JSONRPCMessage));
+    this.#posts.delete(sdk);
+    await sdk.close();
+  }
+
+  async close(): Promise<void> {
+    for (const sdk of this.#posts) void sdk.close();
+    const farewell = this.#open(this.#fetch, 0);
+    await settlesWithin(FAREWELL_MS, farewell.terminateSession());
+    await farewell.close();
+  }
+
+  /** The SDK opens the server's own stream after this notification, and opens it again whenever it ends. */
+  async #openBackChannel(initialized: Outgoing): Promise<void> {
+    const tried = deferred();
+    const sdk = this.#open(async (url, init) => {
+      if (init?.method !== "GET") return this.#fetch(url, init);
+      try {
+        const response = await this.#fetch(url, init);
+        this.hasBackChannel ||= response.ok;
+        return response;
+      } catch (error) {
+        // A server that never had such a stream may refuse it with any status.
+        if (this.hasBackChannel && endsConnection(error)) this.receiver.spent(error);
+        throw error;
+      } finally {
+        tried.resolve();
+      }
+    }, Infinity);
+    this.#posts.add(sdk);
+    sdk.onmessage = (incoming) => this.receiver.message(incoming, {});
+    await settlesWithin(POST_MS, sdk.send(initialized as JSONRPCMessage));
+    await settlesWithin(BACK_CHANNEL_WAIT_MS, tried.promise);
+  }
+
+  #open(fetch: Fetch, maxRetries: number): StreamableHTTPClientTransport {
+    const sdk = new StreamableHTTPClientTransport(this.endpoint.url, {
+      fetch,
+      sessionId: this.#sessionId,
+      protocolVersion: this.#version,
+      reconnectionOptions: { ...RESUMING, maxRetries },
+      // A server may name the delay, but cannot make it nothing.
+      reconnectionScheduler(reconnect, delay, attempt) {
+        const timer = later(Math.max(delay, backoffMs(attempt + 1)), reconnect);
+        return () => clearTimeout(timer);
+      },
+    });
+    void sdk.start();
+    return sdk;
+  }
+}

@@ -1,0 +1,70 @@
+import { createHash } from "node:crypto";
+import type {
+  AuthorizationServerMetadata,
+  OAuthClientInformationMixed,
+  OAuthTokens,
+} from "@modelcontextprotocol/client";
+import type { ServerConfig } from "../../../policies/schema.js";
+import type { Owner } from "../accounts.js";
+
+/** An authorization server, as it described itself when it was first used. */
+export type Authority = {
+  readonly issuer: string;
+  readonly metadata?: AuthorizationServerMetadata;
+  /** The RFC 8707 name of the MCP server. */
+  readonly resource: string;
+  readonly scope?: string;
+};
+
+/** What the store keeps. The tokens and the client go to this issuer alone, whatever the server later points to. */
+export type Grant = Authority & {
+  /** Stays the same across refreshes, and differs from one login to the next. */
+  readonly login: string;
+  /** Only a client that was registered for this login; one from the policy stays there. */
+  readonly client?: OAuthClientInformationMixed;
+  readonly clientId: string;
+  readonly accessToken: string;
+  readonly refreshToken?: string;
+  /** Milliseconds since the epoch. */
+  readonly renewAt?: number;
+};
+
+const MAX_MARGIN_MS = 30_000;
+
+export function grantKey(server: string, { url = "" }: ServerConfig, { agent, user }: Owner): string {
+  // A URL may hold a secret, and keys are stored in the clear.
+  const digest = createHash("sha256").update(new URL(url).href).digest("base64url");
+  return `oauth:${JSON.stringify([server, digest, agent, user])}`;
+}
+
+/** Whether it was issued by the issuer, and to the client, that the policy names. */
+export function fitsPolicy(grant: Grant, { oauth }: ServerConfig): boolean {
+  return (
+    isSameIssuer(oauth?.issuer ?? grant.issuer, grant.issuer) &&
+    (oauth?.client_id ?? grant.client?.client_id) === grant.clientId
+  );
+}
+
+export function isSameIssuer(one: string, other: string): boolean {
+  return one.replace(/\/$/, "") === other.replace(/\/$/, "");
+}
+
+export function configuredClient({ oauth }: ServerConfig): OAuthClientInformationMixed | undefined {
+  return oauth?.client_id === undefined
+    ? undefined
+    : { client_id: oauth.client_id, client_secret: oauth.client_secret };
+}
+
+export function fromTokens(tokens: OAuthTokens): Pick<Grant, "accessToken" | "refreshToken" | "renewAt"> {
+  const lifetimeMs = tokens.expires_in === undefined ? undefined : tokens.expires_in * 1000;
+  return {
+    accessToken: tokens.access_token,
+    refreshToken: tokens.refresh_token,
+    renewAt: lifetimeMs && Date.now() + lifetimeMs - Math.min(lifetimeMs / 10, MAX_MARGIN_MS),
+  };
+}
+
+export function loginCommand(server: string, { agent, user }: Owner): string {
+  const whose = agent === undefined ? (user === undefined ? "" : ` --user ${user}`) : ` --agent ${agent}`;
+  return `scopegate login ${server}${whose}`;
+}

@@ -1,0 +1,135 @@
+import type { JsonObject } from "../../policies/json.js";
+import type { InputRequired } from "../rpc.js";
+import {
+  EMPTY_OFFER,
+  type Offer,
+  type Party,
+  type Source,
+  type SourceCall,
+  type SourceEvent,
+  type SourceStatus,
+} from "../source.js";
+import { naming, Unavailable } from "./failures.js";
+import type { Link } from "./link.js";
+import type { UpstreamOptions } from "./options.js";
+import type { Pool } from "./pool.js";
+import { Pools } from "./pools.js";
+
+/** A server is in the best state that any of its connections is in. */
+const BEST_FIRST: readonly SourceStatus["state"][] = ["ready", "starting", "down", "needs_login"];
+
+/** An MCP server behind the gateway. It starts connecting at once, and is supervised until it is closed. */
+export function upstreamSource(options: UpstreamOptions): Source {
+  return new UpstreamSource(options);
+}
+
+class UpstreamSource implements Source {
+  readonly name: string;
+  readonly #pools: Pools;
+  readonly #listeners: ((event: SourceEvent) => void)[] = [];
+  /** Of the account that the server was first reached with. */
+  readonly #first: Pool | undefined;
+  readonly #borrowed = new WeakMap<object, Offer>();
+  /** It stands while no connection is open. */
+  #lastStatus: SourceStatus = { state: "ready", since: new Date().toISOString() };
+
+  constructor(options: UpstreamOptions) {
+    this.name = options.name;
+    this.#pools = new Pools(options, (event) => this.#emit(event));
+    const account = this.#pools.accounts.first();
+    this.#first = account && this.#pools.of(account);
+    this.#first?.openSpare();
+  }
+
+  offer(party?: Party): Offer {
+    const pool = party ? this.#pools.find(party) : this.#first;
+    return pool?.offer(party) ?? this.#borrowedOffer();
+  }
+
+  starting(party?: Party): Promise<void> | undefined {
+    const link = party ? this.#shownTo(party) : this.#first?.shown(undefined);
+    return link?.supervisor.starting;
+  }
+
+  async call(call: SourceCall): Promise<JsonObject | InputRequired> {
+    try {
+      return await this.#linkOf(call.party).call(call);
+    } catch (error) {
+      throw naming(this.name, error);
+    }
+  }
+
+  async subscribe(uri: string, party: Party, onUpdate: (params: JsonObject) => void): Promise<() => void> {
+    try {
+      return await this.#linkOf(party).subscribe(uri, onUpdate);
+    } catch (error) {
+      throw naming(this.name, error);
+    }
+  }
+
+  status(): SourceStatus {
+    const supervisors = this.#pools.places.map(({ link }) => link.supervisor);
+    const rank = ({ state }: SourceStatus): number => BEST_FIRST.indexOf(state);
+    const [best] = supervisors.map(({ status }) => status).sort((a, b) => rank(a) - rank(b));
+    if (best && best.state !== "starting") this.#lastStatus = best;
+    return {
+      ...(best ?? this.#lastStatus),
+      connections: supervisors.filter(({ connection }) => connection).length,
+      restarts: supervisors.reduce((sum, { restarts }) => sum + restarts, this.#pools.pastRestarts),
+    };
+  }
+
+  onEvent(listener: (event: SourceEvent) => void): void {
+    this.#listeners.push(listener);
+  }
+
+  rootsChanged(party: Party): void {
+    this.#pools.find(party)?.find(party)?.supervisor.connection?.questions.rootsChanged(party);
+  }
+
+  endSession(session: string): void {
+    this.#pools.endSession(session);
+  }
+
+  close(): Promise<void> {
+    return this.#pools.close();
+  }
+
+  #linkOf(party: Party): Link {
+    const account = this.#pools.accounts.of(party);
+    if (account instanceof Unavailable) throw account;
+    return this.#pools.of(account).take(party);
+  }
+
+  /** Opens a link if the party's offer cannot be known without one. */
+  #shownTo(party: Party): Link | undefined {
+    const account = this.#pools.accounts.of(party);
+    if (account instanceof Unavailable) return undefined;
+    try {
+      const pool = this.#pools.of(account);
+      if (pool.needsSpare(party)) pool.openSpare();
+      return pool.shown(party);
+    } catch (error) {
+      // The party's first call will say why.
+      if (error instanceof Unavailable) return undefined;
+      throw error;
+    }
+  }
+
+  /**
+   * A caller whose own credentials reach nothing is shown the server's tools, so that a call can say what is wrong.
+   * Resources, prompts and instructions may be private to the account that listed them.
+   */
+  #borrowedOffer(): Offer {
+    const tools = this.#pools.all.find((pool) => pool.newcomerOffer)?.newcomerOffer?.tools;
+    if (!tools) return EMPTY_OFFER;
+    const offer = this.#borrowed.get(tools) ?? { ...EMPTY_OFFER, tools, capabilities: { tools: {} } };
+    this.#borrowed.set(tools, offer);
+    return offer;
+  }
+
+  #emit(event: SourceEvent): void {
+    if (event.type === "status") this.status();
+    for (const listener of this.#listeners) listener(event);
+  }
+}

@@ -1,0 +1,131 @@
+import type { ChildProcessWithoutNullStreams } from "node:child_process";
+import { once } from "node:events";
+import { existsSync } from "node:fs";
+import spawn from "cross-spawn";
+import { ConnectionGone, Unavailable } from "../failures.js";
+import type { UpstreamOptions } from "../options.js";
+import { settlesWithin } from "../time.js";
+import { readLines } from "../wire/lines.js";
+import { parseJson } from "../wire/outline.js";
+import type { OpenTransport, Outgoing, Receiver, Transport } from "../wire/transport.js";
+import { Chatter } from "./chatter.js";
+import { childEnvironment } from "./environment.js";
+import { ProcessTree } from "./process-tree.js";
+
+/** How much may wait to be written to a server that does not read. */
+const MAX_BACKLOG_BYTES = 32 * 2 ** 20;
+const MAX_BACKLOG_MESSAGES = 10_000;
+const MAX_STDERR_LINE_BYTES = 64 * 2 ** 10;
+/** How long the end of a server's output and its exit wait for each other. */
+const LAST_OUTPUT_MS = 500;
+const STARTS_LIKE_MESSAGE = /^\s*(?:\[\s*)?\{/;
+
+/** Starts the server's process. Rejects if the command cannot be run. */
+export async function startProcess(
+  { name, config, log }: UpstreamOptions,
+  env: Readonly<Record<string, string>>,
+): Promise<OpenTransport> {
+  const { command = "", args, cwd, inherit_env: inherit } = config;
+  try {
+    const options = { cwd, env: childEnvironment(inherit, env), ...ProcessTree.spawnOptions };
+    const child = spawn(command, args, options) as ChildProcessWithoutNullStreams;
+    if (child.pid === undefined) await once(child, "spawn");
+    return (receiver) => new StdioTransport(child, receiver, new Chatter(name, log));
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    if (cwd !== undefined && !existsSync(cwd)) throw new Unavailable(`could not start: there is no folder ${cwd}`);
+    throw new Unavailable(
+      `could not start: ${command} ${code === "ENOENT" ? "was not found" : "cannot be run"} (${code})`,
+    );
+  }
+}
+
+class StdioTransport implements Transport {
+  readonly kind = "stdio";
+  readonly hasBackChannel = true;
+  readonly #tree: ProcessTree;
+  /** They fail once it is known what became of the process. */
+  readonly #unsent: number[] = [];
+  #backlog = 0;
+  #isEnding = false;
+
+  constructor(
+    private readonly child: ChildProcessWithoutNullStreams,
+    private readonly receiver: Receiver,
+    private readonly chatter: Chatter,
+  ) {
+    this.#tree = new ProcessTree(child, child.pid as number);
+    readLines(child.stdout, {
+      maxBytes: () => receiver.maxBytes(),
+      line: (line) => this.#read(line),
+      oversized: (outline) => receiver.oversized(outline),
+    });
+    readLines(child.stderr, {
+      maxBytes: () => MAX_STDERR_LINE_BYTES,
+      line: (line) => chatter.add("stderr", line),
+      oversized: () => chatter.add("stderr", Buffer.from("(a line too long to log)")),
+    });
+    const gone = new Promise((resolve) => child.once("close", resolve));
+    const end = (): void => void this.#ended(gone);
+    child.on("exit", end).on("error", end);
+    child.stdout.on("end", end);
+    for (const stream of [child.stdin, child.stdout, child.stderr]) stream.on("error", end);
+  }
+
+  request(id: number, message: Outgoing): void {
+    if (this.#isBlocked) return this.receiver.failed(id, new Unavailable("has stopped reading its input"));
+    // A line that was not written to its end cannot have been run.
+    if (this.#isEnding) this.#unsent.push(id);
+    else this.#write(message, () => this.#unsent.push(id));
+  }
+
+  async post(message: Outgoing): Promise<void> {
+    if (!this.#isBlocked && this.child.stdin.writable) this.#write(message);
+  }
+
+  async close(): Promise<void> {
+    await this.#tree.end();
+    for (const stream of [this.child.stdin, this.child.stdout, this.child.stderr]) stream.destroy();
+  }
+
+  get #isBlocked(): boolean {
+    return this.child.stdin.writableLength > MAX_BACKLOG_BYTES || this.#backlog > MAX_BACKLOG_MESSAGES;
+  }
+
+  #write(message: Outgoing, onUnwritten?: () => void): void {
+    const { stdin } = this.child;
+    // Lines that wait are written together, and a failure does not say how many of them got through.
+    const isAlone = stdin.writableLength === 0;
+    this.#backlog++;
+    stdin.write(`${JSON.stringify(message)}\n`, (error) => {
+      this.#backlog--;
+      if (error && isAlone) onUnwritten?.();
+    });
+  }
+
+  #read(line: Buffer): void {
+    const text = line.toString();
+    const parsed = STARTS_LIKE_MESSAGE.test(text) ? parseJson(text.trimStart()) : undefined;
+    if (parsed === undefined) return this.chatter.add("stdout", line);
+    for (const message of Array.isArray(parsed) ? parsed : [parsed]) {
+      if (isProtocol(message)) this.receiver.message(message, { bytes: line.length });
+      else this.chatter.add("stdout", line);
+    }
+  }
+
+  async #ended(gone: Promise<unknown>): Promise<void> {
+    if (this.#isEnding) return;
+    this.#isEnding = true;
+    await settlesWithin(LAST_OUTPUT_MS, gone);
+    const { exitCode, signalCode } = this.child;
+    const how = signalCode ? `was ended by ${signalCode}` : `exited with code ${exitCode}`;
+    const why = signalCode || exitCode !== null ? how : "closed its pipes";
+    for (const id of this.#unsent) this.receiver.failed(id, new ConnectionGone(why));
+    this.receiver.closed(why, this.chatter.lastWords());
+  }
+}
+
+/** Structured logs are JSON too, and may well have an `id` or a `method`. */
+function isProtocol(message: unknown): boolean {
+  return typeof message === "object" && message !== null && "jsonrpc" in message;
+}

@@ -1,0 +1,63 @@
+/** A longer delay would make a timer fire at once. */
+const MAX_DELAY_MS = 2 ** 31 - 1;
+const FIRST_BACKOFF_MS = 100;
+const MAX_BACKOFF_MS = 30_000;
+
+/** A timer that does not keep the process alive. */
+export function later(ms: number, action: () => void): NodeJS.Timeout {
+  return setTimeout(action, Math.min(Math.max(ms, 0), MAX_DELAY_MS)).unref();
+}
+
+/** Whether the promise settled in time, either way. */
+export function settlesWithin(ms: number, promise: Promise<unknown>): Promise<boolean> {
+  return new Promise((resolve) => {
+    // What arrived while the process was busy is read before the time counts as up.
+    const timer = setTimeout(() => setImmediate(resolve, false), Math.min(ms, MAX_DELAY_MS));
+    const settled = (): void => {
+      clearTimeout(timer);
+      resolve(true);
+    };
+    promise.then(settled, settled);
+  });
+}
+
+/** Doubles with each failure up to a cap. The jitter keeps connections that failed together from returning together. */
+export function backoffMs(failures: number): number {
+  return Math.min(FIRST_BACKOFF_MS * 2 ** (failures - 1), MAX_BACKOFF_MS) * (1 - Math.random() / 4);
+}
+
+export function inSeconds(ms: number): string {
+  return `${ms / 1000} s`;
+}
+
+export interface Deferred<Value> {
+  readonly promise: Promise<Value>;
+  readonly resolve: (value: Value) => void;
+}
+
+export function deferred<Value = void>(): Deferred<Value> {
+  let resolve!: (value: Value) => void;
+  const promise = new Promise<Value>((settle) => (resolve = settle));
+  return { promise, resolve };
+}
+
+/** Lets so many things through in each second. */
+export class Allowance {
+  #left = 0;
+  #renewsAt = 0;
+
+  constructor(
+    private readonly perSecond: number,
+    private readonly onUsedUp?: () => void,
+  ) {}
+
+  take(): boolean {
+    const now = performance.now();
+    if (now >= this.#renewsAt) {
+      this.#left = this.perSecond;
+      this.#renewsAt = now + 1000;
+    }
+    if (--this.#left === -1) this.onUsedUp?.();
+    return this.#left >= 0;
+  }
+}

@@ -1,0 +1,45 @@
+import { isJsonObject, type JsonObject } from "../../../policies/json.js";
+
+const MAX_OUTLINE_BYTES = 4096;
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
+const OPEN_BRACKET = 0x5b;
+const CLOSE_BRACKET = 0x5d;
+const OPEN_BRACE = 0x7b;
+const CLOSE_BRACE = 0x7d;
+
+/** Reads a JSON object as it streams by, and keeps only its top level, with whatever is nested there left empty. */
+export class Outline {
+  readonly #kept: number[] = [];
+  #depth = 0;
+  #inString = false;
+  #isEscaped = false;
+
+  add(bytes: Buffer): void {
+    for (let at = 0; at < bytes.length; at++) {
+      const byte = bytes[at] as number;
+      const before = this.#depth;
+      if (this.#isEscaped) this.#isEscaped = false;
+      else if (byte === QUOTE) this.#inString = !this.#inString;
+      else if (this.#inString) this.#isEscaped = byte === BACKSLASH;
+      else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) this.#depth++;
+      else if (byte === CLOSE_BRACE || byte === CLOSE_BRACKET) this.#depth--;
+      if ((before === 1 || this.#depth === 1) && this.#kept.length < MAX_OUTLINE_BYTES) this.#kept.push(byte);
+    }
+  }
+
+  /** Empty if the text was not a JSON object. */
+  members(): JsonObject {
+    const outline = parseJson(Buffer.from(this.#kept).toString());
+    return isJsonObject(outline) ? outline : {};
+  }
+}
+
+/** Undefined if the text is not JSON. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,66 @@
+import { InputRequired } from "../../../adapters/rpc.js";
+import { upstreamSource } from "../../../adapters/upstream/source.js";
+import { policySchema } from "../../../policies/schema.js";
+
+const NO_LOGINS = { credentials: { get: async () => undefined }, onEvent: () => () => {} };
+
+export function party(agent = "ada", session = `${agent}-1`, user?) {
+  return { agent, session, user, roles: [] };
+}
+
+/** An upstream source from a `servers` entry, with what it emits and logs, and short ways to call it. */
+export function openUpstream(entry, { store = NO_LOGINS, maxResultBytes = 2 ** 25, onSecret }: any = {}) {
+  const config = policySchema.parse({ version: 1, servers: { up: { start_wait: "30s", ...entry } } }).servers.up;
+  const events: any[] = [];
+  const logs: any[] = [];
+  const write = (fields, message) => logs.push({ ...fields, message });
+  const log = { debug: write, info: write, warn: write, error: write };
+  const source: any = upstreamSource({
+    name: "up",
+    config,
+    store,
+    log,
+    onSecret,
+    maxResultBytes: () => maxResultBytes,
+  });
+  source.onEvent((event) => events.push(event));
+
+  /** One round. Options: `party`, and members of the client's line. `heard` collects its notifications. */
+  const request = (method, params, { party: who = party(), heard = [], ...line }: any = {}) => {
+    const client = {
+      signal: new AbortController().signal,
+      capabilities: {},
+      notify: (one) => heard.push(one),
+      ...line,
+    };
+    return source.call({ method, params, party: who, client });
+  };
+
+  /** Calls a tool, and puts a modern server's questions to `ask` as the pipeline would. */
+  const call = async (name, args = {}, options: any = {}) => {
+    let reply = await request("tools/call", { name, arguments: args }, options);
+    while (reply instanceof InputRequired) {
+      const inputResponses = {};
+      for (const [key, question] of Object.entries(reply.inputRequests ?? {}))
+        inputResponses[key] = await options.ask(question);
+      reply = await request(
+        "tools/call",
+        { name, arguments: args, inputResponses, requestState: reply.requestState },
+        options,
+      );
+    }
+    return reply;
+  };
+  const text = async (name, args?, options?) => (await call(name, args, options)).content[0].text;
+  const json = async (name, args?, options?) => JSON.parse(await text(name, args, options));
+  const tools = (who?) => source.offer(who).tools.map(({ name }) => name);
+  return { source, config, events, logs, request, call, text, json, tools, close: () => source.close() };
+}
+
+/** What a promise is rejected with, as plain data. */
+export function failureOf(promise) {
+  return promise.then(
+    (result) => ({ result }),
+    ({ code, message, data }) => ({ code, message, ...(data !== undefined && { data }) }),
+  );
+}
