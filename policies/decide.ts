@@ -78,27 +78,26 @@ function changedDefinition({ facts }: Situation): Denial | undefined {
 function blockByRule(outcomes: readonly RuleOutcome[]): Denial | undefined {
   const [blocking] = restrictions(outcomes, "block");
   if (!blocking) return undefined;
-  const hint =
-    blocking.result === "failed"
-      ? "Give every argument that the rule reads, with the right type."
-      : "The same call will be refused again. Do without it, or tell the user.";
-  return block(blocking.rule.id, reasonOf(blocking, "Blocked by"), hint);
+  return block(blocking.rule.id, reasonOf(blocking, "Blocked by"), hintFor(blocking));
+}
+
+function hintFor({ rule: { config }, result }: RuleOutcome): string {
+  if (config.in ?? config.not_in) return "The rule depends on states. Do without this call for now, or tell the user.";
+  if (result === "failed") return "Give every argument that the rule reads, with the right type.";
+  return "The same call will be refused again. Do without it, or tell the user.";
 }
 
 function lackOfGrant({ policy }: Situation, outcomes: readonly RuleOutcome[]): Denial | undefined {
   if (policy.config.default === "allow" || outcomes.some(grants)) return undefined;
   const near = outcomes.filter(({ rule, fixed }) => rule.effect === "allow" && !fixed);
   const missing = [...new Set(near.flatMap((outcome) => outcome.missing ?? []))];
-  if (missing.length > 0)
-    return stateRequired(Check.default, `Allowed only in the state ${missing.join(" or ")}`, missing);
+  const anyOf = missing.join(" or ");
+  if (missing.length > 0) return stateRequired(Check.default, `Allowed only in the state ${anyOf}`, missing);
   const causes = near.slice(0, 3).map(({ rule, result, why }) => {
     return `rule ${rule.id} ${result === "failed" ? "could not be evaluated" : "does not match"}: ${why}`;
   });
-  return block(
-    Check.default,
-    `${NOT_ALLOWED} call (${causes.join("; ")})`,
-    "It may pass with other arguments, or later.",
-  );
+  const hint = "It may pass with other arguments, or later.";
+  return block(Check.default, `${NOT_ALLOWED} call (${causes.join("; ")})`, hint);
 }
 
 function missingStates({ profile, states }: Situation): Denial | undefined {
@@ -116,16 +115,21 @@ function admit(situation: Situation, outcomes: readonly RuleOutcome[]): Decision
   const admission = judgeReadScope(situation);
   if ("verdict" in admission) return admission;
   const limits = limitsOf(situation, outcomes);
-  const reached = situation.facts.limitReached;
-  const spent =
-    reached && outcomes.find(({ rule }) => rule.id === reached.rule && rule.limit && limits.includes(rule.limit));
-  if (reached && spent) {
-    const reason = `Over the limit of ${spent.rule.config.limit}`;
-    return refuse("rate_limited", reached.rule, reason, `Call again in ${reached.retryAfterS} s.`, {
-      retry_after_s: reached.retryAfterS,
-    });
-  }
-  return { ...permission(outcomes, admission), limits, ...(admission.change && { scopeChange: admission.change }) };
+  const permit = {
+    ...permission(outcomes, admission),
+    limits,
+    ...(admission.change && { scopeChange: admission.change }),
+  };
+  return overLimit(situation, limits) ?? permit;
+}
+
+function overLimit({ facts, profile }: Situation, limits: readonly RateLimit[]): Denial | undefined {
+  if (!facts.limitReached) return undefined;
+  const { rule, retryAfterS } = facts.limitReached;
+  const spent = profile.rules.find(({ id, limit }) => id === rule && limit && limits.includes(limit));
+  if (!spent) return undefined;
+  const reason = `Over the limit of ${spent.config.limit}`;
+  return refuse("rate_limited", rule, reason, `Call again in ${retryAfterS} s.`, { retry_after_s: retryAfterS });
 }
 
 /** A limit restricts, so it is charged even where its `allow` rule is in doubt and another lets the call through. */

@@ -13,10 +13,12 @@ export interface Host {
 export const THIS_HOST: Host = { windows: process.platform === "win32", home: homedir() };
 
 const MAX_LENGTH = 4096;
+const MAX_DEPTH = 200;
 const WINDOWS_DEVICE = /^(?:con|prn|aux|nul|com\d|lpt\d)(?:\.|$)/i;
 
 function checked(path: string): string {
   if (path.length > MAX_LENGTH) throw new ScopegateError(`the path is longer than ${MAX_LENGTH} characters`);
+  if (path.split(/[/\\]/).length > MAX_DEPTH) throw new ScopegateError(`the path has more than ${MAX_DEPTH} parts`);
   if (path.includes("\0")) throw new ScopegateError("the path holds a NUL character");
   return path;
 }

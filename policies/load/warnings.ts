@@ -16,6 +16,7 @@ const BUILT_IN_KINDS = new Map([
 export function warnOfIdleEntries(config: PolicyConfig, compiled: Compiled, findings: Findings): void {
   warnOfUnknownSources(config, compiled, findings);
   warnOfTouching(config, compiled, findings);
+  warnOfPathsByOtherNames(config, findings);
   if (config.default === "block") warnOfLoneAsks(compiled.rules, findings);
 }
 
@@ -51,6 +52,17 @@ function warnOfTouching(config: PolicyConfig, { rules, labels }: Compiled, findi
       }
     }
   }
+}
+
+function warnOfPathsByOtherNames({ tools, scope }: PolicyConfig, findings: Findings): void {
+  const check = (path: KeyPath, byKind: object = {}): void => {
+    for (const kind of Object.keys(byKind)) {
+      if (kind === PATH_KIND || !/^(?:path|file|folder|dir|directory)s?$/i.test(kind)) continue;
+      findings.warn([...path, kind], `is compared as plain text: only the kind "${PATH_KIND}" is judged as a path`);
+    }
+  };
+  for (const [selector, { touches }] of Object.entries(tools)) check(["tools", selector, "touches"], touches);
+  for (const [id, { owns }] of Object.entries(scope?.nodes ?? {})) check(["scope", "nodes", id, "owns"], owns);
 }
 
 function warnOfLoneAsks(rules: readonly Rule[], findings: Findings): void {

@@ -73,6 +73,7 @@ test.each([
   [{ path: "https://h.test/a" }, "the path is a URL"],
   [{ path: "file://host/a" }, "the file: URI names no path on this machine"],
   [{ path: "a/".repeat(3000) }, "the path is longer than 4096 characters"],
+  [{ path: "a/".repeat(300) }, "the path has more than 200 parts"],
   [{ path: "a".repeat(300) }, "the path cannot be looked up (ENAMETOOLONG)"],
   [{ paths: Array(10_001).fill("a") }, '"paths" names more than 10000 things'],
   [{ dir: "deep", name: "../key" }, '"name" does not fit into {dir}/{name}'],

@@ -267,6 +267,10 @@ test.each([
     "[{ block: files/*, touching: { path: a } }]",
     "3:39 rules[0].touching.path: no entry of `tools` says which arguments name a path",
   ],
+  [
+    "[]\ntools: { files/*: { touches: { file: path } } }",
+    '4:32 tools.files/*.touches.file: is compared as plain text: only the kind "path" is judged as a path',
+  ],
   ["[{ allow: files/* }, { allow: files/* }]", "3:29 rules[1]: repeats the rule on line 3"],
   ['[{ ask: "files/{a,write_*}" }, { allow: "*/w*" }]', undefined],
 ])("rules that can do nothing are warned of: %s", (rules, warning) => {
