@@ -19,7 +19,7 @@ const READ_FAILURES = new Map([
 
 /** Throws `PolicyError`. */
 export function readPolicy(file: string, options: ReadOptions = {}): Policy {
-  return parsePolicy(readBytes(file), file, options);
+  return parsePolicy(readPolicyBytes(file), file, options);
 }
 
 /** Loads `bytes` as if they were the content of `file`. Throws `PolicyError`. */
@@ -29,10 +29,10 @@ export function parsePolicy(bytes: Uint8Array, file: string, { lenient }: ReadOp
 
 /** An absolute folder or a postgres:// URL. Nothing else in the policy has to be right, as long as it is YAML. */
 export function readStoreLocation(file: string): string {
-  return loadStoreLocation(readBytes(file), contextFor(resolve(file)));
+  return loadStoreLocation(readPolicyBytes(file), contextFor(resolve(file)));
 }
 
-function readBytes(file: string): Uint8Array {
+export function readPolicyBytes(file: string): Uint8Array {
   try {
     return readFileSync(file);
   } catch (error) {

@@ -8,6 +8,8 @@ export const ErrorCode = {
   internalError: -32603,
   /** A cap from the policy's `limits` was reached. */
   limitExceeded: -32000,
+  /** The policy refused something other than a tool call. `data` holds the refusal. */
+  refused: -32010,
   headerMismatch: -32020,
   missingClientCapability: -32021,
   unsupportedProtocolVersion: -32022,

@@ -4,6 +4,8 @@ import type { Source } from "../adapters/source.js";
 import type { AuditEntry } from "../adapters/store/audit-log.js";
 import type { Store } from "../adapters/store/store.js";
 import type { Policy } from "../policies/policy.js";
+import type { Pins } from "./pins/pins.js";
+import type { Explanation, Question } from "./review/explain.js";
 import type { Service } from "./pipeline/service.js";
 
 /** A running gateway, as its front doors and its console see it. */
@@ -17,10 +19,17 @@ export interface Runtime {
   readonly store: Store;
   readonly keys: Keys;
   readonly log: Log;
+  readonly pins: Pins;
   /** Audits an event that is no call, with secrets masked. A failure is logged, not thrown. */
   record(entry: AuditEntry): Promise<void>;
   /** Runs after each reload that was applied. */
   onPolicy(listener: (policy: Policy) => void): void;
+  /** Decides a call without making it. Rejects with a `ScopegateError` if the question names something unknown. */
+  explain(question: Question): Promise<Explanation>;
+  /** A copy with every known secret masked. */
+  mask<Value>(value: Value): Value;
+  /** In the Prometheus text format. */
+  metrics(): Promise<string>;
   /** Why calls cannot be served now; undefined when they can. */
   unreadiness(): Promise<string | undefined>;
 }

@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { compileDeclaration, type Declaration } from "./declaration.js";
-import type { Findings } from "./load/findings.js";
+import type { Findings, KeyPath, Position } from "./load/findings.js";
 import { type PathStyle, type Places, type Segments, segmentsOf } from "./match/path-glob.js";
 import { compileSelector, type Selector } from "./match/selector.js";
 import type { Profile } from "./profile.js";
@@ -36,6 +36,8 @@ export interface Compiled {
   readonly pathStyle: PathStyle;
   /** The rules that name each source seen so far. */
   readonly rulesBySource: LRUCache<string, readonly Rule[]>;
+  /** Where a value is written in the file. */
+  readonly locate: (path: KeyPath) => Position;
   /** What applies to each target seen so far. */
   readonly profiles: LRUCache<string, Profile>;
 }
@@ -68,6 +70,7 @@ export function compile(config: PolicyConfig, places: Places, ownFiles: string[]
     ownFiles: [...new Set(ownFiles)].map((file) => segmentsOf(file, places)),
     pathStyle: { windows: places.windows, ignoresCase: places.ignoresCase },
     rulesBySource: new LRUCache({ max: MAX_SOURCES }),
+    locate: (path) => findings.locate(path),
     profiles: new LRUCache({ maxSize: PROFILE_CACHE_SIZE, sizeCalculation: (_, key) => key.length + PROFILE_OVERHEAD }),
   };
 }

@@ -1,5 +1,6 @@
 import type { Facts, PolicyRequest, Verdict } from "../../policies/decision.js";
 import type { JsonObject } from "../../policies/json.js";
+import type { ScopeChange } from "../../policies/session.js";
 
 export const AUDIT_EVENTS = [
   "call",
@@ -22,6 +23,10 @@ export interface DecisionInput {
   readonly facts: Facts;
   /** Why the stored arguments or facts are not exactly what was judged. */
   readonly altered?: "redacted" | "truncated";
+  /** The arguments that were altered; absent if anything else was. */
+  readonly alteredArguments?: readonly string[];
+  /** What the decision added to the read scope, if the call went ahead. */
+  readonly scopeChange?: ScopeChange;
 }
 
 /** Field names are those of `scopegate audit --json`. */

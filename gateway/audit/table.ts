@@ -43,7 +43,10 @@ function cellsOf(row: AuditRow, verbose: boolean): string[] {
 
 function summary({ args, detail, reason, policy }: AuditRow): string {
   if (args) return JSON.stringify(args);
-  return [reason, detail && JSON.stringify(detail)].filter(Boolean).join(" ") || (policy ?? "");
+  // The digests that a policy load keeps are for replay, and say nothing to a reader.
+  return (
+    [reason, detail && JSON.stringify({ ...detail, meanings: undefined })].filter(Boolean).join(" ") || (policy ?? "")
+  );
 }
 
 function everythingElse({

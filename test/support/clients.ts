@@ -62,3 +62,23 @@ export function textOf(result) {
 export function jsonOf(result) {
   return JSON.parse(textOf(result));
 }
+
+/** Opens the stream on which a client hears of list changes. A legacy client has opened its own. */
+export async function listenForChanges(client, era, resourceSubscriptions = []) {
+  if (era === "legacy") {
+    for (const uri of resourceSubscriptions) await client.subscribeResource({ uri });
+    // The 1.x client opens its stream without waiting, and a round trip gives it time to arrive.
+    await client.listTools();
+    return;
+  }
+  await client.listen({
+    toolsListChanged: true,
+    promptsListChanged: true,
+    resourcesListChanged: true,
+    resourceSubscriptions,
+  });
+}
+
+export function timesHeard(client, method = "notifications/tools/list_changed") {
+  return client.heard.filter((notification) => notification.method === method).length;
+}

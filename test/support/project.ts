@@ -13,7 +13,8 @@ export const BIN = join(ROOT, "dist/gateway/cli/main.js");
 /** A `servers` entry for one of the official servers: `filesystem`, `memory` or `everything`. */
 export function realServer(name, ...args) {
   const script = join(ROOT, `node_modules/@modelcontextprotocol/server-${name}/dist/index.js`);
-  return { command: process.execPath, args: [script, ...args] };
+  // A busy test machine can take longer to start one than the gateway waits by default.
+  return { command: process.execPath, args: [script, ...args], start_wait: "30s" };
 }
 
 /** A `servers` entry for a script in `test/fixtures/`. */

@@ -1,0 +1,84 @@
+import { messageOf } from "../../policies/errors.js";
+import type { Policy } from "../../policies/policy.js";
+import type { StateConfig } from "../../policies/schema.js";
+import type { Log } from "../log.js";
+import { succeeds } from "./command.js";
+import { fileDetector } from "./file.js";
+
+export interface Detected {
+  readonly holding: string[];
+  readonly unknown: string[];
+}
+
+/** Undefined when it is not known, and not worth waiting for. */
+type Detector = (folder: string, isNeeded: boolean) => boolean | undefined | Promise<boolean>;
+
+const OFF = new Set(["", "0", "false"]);
+
+function envDetector(condition: string): Detector {
+  const [name = "", wanted] = condition.split(/=(.*)/s);
+  const value = process.env[name];
+  const holds = wanted === undefined ? value !== undefined && !OFF.has(value.toLowerCase()) : value === wanted;
+  return () => holds;
+}
+
+/** Runs the command once a `ttl`, however many calls wait. A failure is kept as long, so it cannot stall every call. */
+function commandDetector(command: string | readonly string[], ttlMs: number, cwd: string): Detector {
+  let last: { readonly answer: Promise<boolean>; expiresAt: number; holds?: boolean } | undefined;
+  return (_, isNeeded) => {
+    if (!last || last.expiresAt <= Date.now()) {
+      const run: NonNullable<typeof last> = { answer: succeeds(command, cwd), expiresAt: Infinity };
+      void Promise.allSettled([run.answer]).then(([settled]) => {
+        run.expiresAt = Date.now() + ttlMs;
+        if (settled.status === "fulfilled") run.holds = settled.value;
+      });
+      last = run;
+    }
+    return last.holds ?? (isNeeded ? last.answer : undefined);
+  };
+}
+
+function detectorFor({ file, env, command, ttl }: StateConfig, directory: string): Detector | undefined {
+  if (file !== undefined) return fileDetector(file);
+  if (env !== undefined) return envDetector(env);
+  return command === undefined ? undefined : commandDetector(command, ttl, directory);
+}
+
+/** The states that a policy detects from files, the environment and commands. */
+export class Detectors {
+  readonly #byState = new Map<string, Detector>();
+  readonly #failing = new Set<string>();
+
+  constructor(
+    policy: Policy,
+    private readonly log: Log,
+  ) {
+    for (const [name, state] of Object.entries(policy.config.states)) {
+      const detector = detectorFor(state, policy.directory);
+      if (detector) this.#byState.set(name, detector);
+    }
+  }
+
+  get isEmpty(): boolean {
+    return this.#byState.size === 0;
+  }
+
+  /** Files are looked for in `folder`, afresh each time. Only the `needed` states are worth waiting on a command. */
+  async read(folder: string, needed: ReadonlySet<string> | "all"): Promise<Detected> {
+    const detected: Detected = { holding: [], unknown: [] };
+    for (const [name, detector] of this.#byState) {
+      let holds: boolean | undefined;
+      try {
+        holds = await detector(folder, needed === "all" || needed.has(name));
+        if (holds !== undefined) this.#failing.delete(name);
+      } catch (error) {
+        if (!this.#failing.has(name))
+          this.log.warn({ state: name, error: messageOf(error) }, "a state's detector failed");
+        this.#failing.add(name);
+      }
+      if (holds === undefined) detected.unknown.push(name);
+      else if (holds) detected.holding.push(name);
+    }
+    return detected;
+  }
+}

@@ -1,0 +1,55 @@
+import { isDeepStrictEqual } from "node:util";
+import type { AuditAmendment, AuditEntry, AuditLog } from "../../adapters/store/audit-log.js";
+import type { Setup } from "../pipeline/parts.js";
+import { shorten } from "./shorten.js";
+
+type Stored = Pick<AuditEntry, "args" | "input">;
+
+/** Room for the policy's own words and for facts, which are not what `audit.args_size` is there to limit. */
+const MIN_FIELD_SIZE = 16_384;
+
+/** Lets replay go on deciding a call whose policy reads none of what was lost. */
+function alteredArguments(whole: Stored, kept: Stored): string[] | undefined {
+  const rest = ({ input }: Stored): unknown => [input?.request.target, input?.request.caller, input?.facts];
+  if (!isDeepStrictEqual(rest(whole), rest(kept))) return undefined;
+  const [before = {}, after = {}] = [whole, kept].map(({ args, input }) => input?.request.args ?? args);
+  if (!isDeepStrictEqual(Object.keys(before), Object.keys(after))) return undefined;
+  return Object.keys(before).filter((name) => !isDeepStrictEqual(before[name], after[name]));
+}
+
+/** The only writer of a running gateway's audit records: nothing is stored unmasked or without a bound. */
+export class Recorder {
+  constructor(
+    private readonly log: AuditLog,
+    private readonly setup: () => Setup,
+  ) {}
+
+  append(entry: AuditEntry): Promise<string> {
+    const { policy, redactor } = this.setup();
+    const limit = policy.config.audit.args_size;
+    const { args, input, ...rest } = entry;
+
+    // Masking comes first, since a cut could leave the start of a secret unrecognised.
+    const masked = { args: redactor.json(args), input: redactor.json(input) };
+    const kept = { args: shorten(masked.args, limit), input: shorten(masked.input, limit * 2 + MIN_FIELD_SIZE) };
+    const wasRedacted = masked.args !== args || masked.input !== input;
+    const wasTruncated = kept.args !== masked.args || kept.input !== masked.input;
+    const altered = wasTruncated ? "truncated" : wasRedacted ? "redacted" : undefined;
+
+    return this.log.append({
+      policy: policy.hash,
+      ...shorten(redactor.json(rest), MIN_FIELD_SIZE),
+      args: kept.args,
+      input:
+        altered && kept.input
+          ? { ...kept.input, altered, alteredArguments: alteredArguments(entry, kept) }
+          : kept.input,
+    });
+  }
+
+  amend(row: string, amendment: AuditAmendment): Promise<void> {
+    const { detail } = amendment;
+    if (!detail) return this.log.amend(row, amendment);
+    return this.log.amend(row, { ...amendment, detail: shorten(this.setup().redactor.json(detail), MIN_FIELD_SIZE) });
+  }
+}

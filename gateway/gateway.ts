@@ -1,0 +1,240 @@
+import { resolve } from "node:path";
+import { setTimeout as delay } from "node:timers/promises";
+import { type Keys, loadKeys } from "../adapters/keys.js";
+import type { Log } from "../adapters/log.js";
+import { FileWatch } from "../adapters/policy-watch.js";
+import type { Source, SourceEvent } from "../adapters/source.js";
+import { Detectors } from "../adapters/states/detectors.js";
+import type { AuditEntry } from "../adapters/store/audit-log.js";
+import { openStore } from "../adapters/store/open.js";
+import type { Store } from "../adapters/store/store.js";
+import { formatDiagnostic, messageOf } from "../policies/errors.js";
+import type { Policy } from "../policies/policy.js";
+import { Recorder } from "./audit/record.js";
+import { builtInBlueprints, serverBlueprints } from "./blueprints.js";
+import { Pins } from "./pins/pins.js";
+import { Catalogues } from "./pipeline/catalogue.js";
+import type { Parts, Setup } from "./pipeline/parts.js";
+import { Pipeline } from "./pipeline/pipeline.js";
+import { RequestStates } from "./pipeline/request-state.js";
+import { Secrets } from "./secrets.js";
+import { load, type Loaded, reread } from "./reload.js";
+import { explain, type Explanation, type Question } from "./review/explain.js";
+import { meaningsOf } from "./review/replay/meanings.js";
+import type { Runtime } from "./runtime.js";
+import { Sources } from "./sources.js";
+import { createLog, maskedLog } from "./telemetry/log.js";
+import { Metrics } from "./telemetry/metrics.js";
+import { Upkeep } from "./upkeep.js";
+
+/** How long calls that were cut short get to write their outcomes. */
+const LAST_RECORDS_MS = 1000;
+
+export interface GatewayOptions {
+  readonly policyFile: string;
+  /** False for a short-lived command, which neither follows the policy file nor shows up as a running gateway. */
+  readonly watch?: boolean;
+  readonly log?: Log;
+  /** Starts only these servers. */
+  readonly servers?: readonly string[];
+  /** Tolerates a missing `${NAME}`. */
+  readonly lenient?: boolean;
+}
+
+/** Opens the store and starts the servers, without waiting for them. */
+export async function openGateway({
+  policyFile,
+  watch = true,
+  log,
+  servers,
+  lenient,
+}: GatewayOptions): Promise<Gateway> {
+  const fileWatch = new FileWatch(resolve(policyFile));
+  const loaded = load(policyFile, { lenient });
+  const keys = loadKeys(loaded.policy.directory);
+  const secrets = new Secrets(loaded.policy, keys);
+  const safeLog = maskedLog(log ?? createLog(watch ? "info" : "error"), () => secrets.redactor);
+  const store = await openStore({ location: loaded.policy.config.store, keys, log: safeLog });
+  const gateway = new Gateway(loaded, store, keys, secrets, safeLog, servers);
+  if (watch) await gateway.keepRunning(fileWatch);
+  return gateway;
+}
+
+/** Wires the parts together, and swaps the policy while they run. */
+export class Gateway implements Runtime {
+  policyError: string | undefined;
+  readonly service: Pipeline;
+  readonly pins: Pins;
+  readonly #sources: Sources;
+  readonly parts: Parts & { setup: Setup };
+  readonly #policyListeners: ((policy: Policy) => void)[] = [];
+  #upkeep: Upkeep | undefined;
+  #fileWatch: FileWatch | undefined;
+  #closed: Promise<void> | undefined;
+
+  constructor(
+    private loaded: Loaded,
+    readonly store: Store,
+    readonly keys: Keys,
+    private readonly secrets: Secrets,
+    readonly log: Log,
+    private readonly servers?: readonly string[],
+  ) {
+    this.pins = new Pins(loaded.policy.file, log);
+    this.#sources = new Sources(log, (source, event) => this.#onSourceEvent(source, event));
+    this.parts = {
+      setup: this.#setUp(loaded.policy),
+      sources: this.#sources,
+      store,
+      audit: new Recorder(store.audit, () => this.parts.setup),
+      requestStates: new RequestStates(keys.requestState, store.counters),
+      pins: this.pins,
+      metrics: new Metrics({ callsInFlight: () => this.service.callsInFlight, sources: () => this.sources.values() }),
+      log,
+    };
+    this.service = new Pipeline(this.parts);
+  }
+
+  get policy(): Policy {
+    return this.loaded.policy;
+  }
+
+  get sources(): ReadonlyMap<string, Source> {
+    return this.#sources.byName;
+  }
+
+  async keepRunning(fileWatch: FileWatch): Promise<void> {
+    const { watchers } = this.service;
+    this.store.onEvent((event) => watchers.onStoreEvent(event));
+    this.#upkeep = new Upkeep(
+      this.parts,
+      watchers,
+      () => this.policyError,
+      () => this.#swap({ ...this.parts.setup }),
+    );
+    this.#fileWatch = fileWatch;
+    await this.#noteLoad("policy loaded");
+    fileWatch.start(() => void this.#reload());
+  }
+
+  async listeningAt(url: string): Promise<void> {
+    if (this.#upkeep) this.#upkeep.url = url;
+    await this.#upkeep?.announce();
+  }
+
+  async record(entry: AuditEntry): Promise<void> {
+    this.parts.metrics.countEvent(entry.event);
+    try {
+      await this.parts.audit.append(entry);
+    } catch (error) {
+      this.log.error({ event: entry.event, error: messageOf(error) }, "could not write an audit record");
+    }
+  }
+
+  onPolicy(listener: (policy: Policy) => void): void {
+    this.#policyListeners.push(listener);
+  }
+
+  explain(question: Question): Promise<Explanation> {
+    return explain(this.parts, question);
+  }
+
+  mask<Value>(value: Value): Value {
+    return this.secrets.redactor.json(value);
+  }
+
+  metrics(): Promise<string> {
+    return this.parts.metrics.render();
+  }
+
+  async unreadiness(): Promise<string | undefined> {
+    if (this.service.isDraining) return "shutting down";
+    return this.store.ping().then(
+      () => undefined,
+      (error: unknown) => this.secrets.redactor.text(messageOf(error)),
+    );
+  }
+
+  /** Refuses new calls, and resolves when those in flight have ended. */
+  drain(): Promise<void> {
+    return this.service.drain();
+  }
+
+  /** Ends the servers at once. Calls that are still in flight fail, and that is recorded. */
+  close(): Promise<void> {
+    this.#closed ??= (async (): Promise<void> => {
+      this.#fileWatch?.stop();
+      const drained = this.drain();
+      await Promise.all([this.#upkeep?.stop(), this.#sources.close()]);
+      await Promise.race([drained, delay(LAST_RECORDS_MS, undefined, { ref: false })]);
+      await this.store.close();
+    })();
+    return this.#closed;
+  }
+
+  #setUp(policy: Policy): Setup {
+    const { store, log, secrets } = this;
+    const maxResultBytes = (): number => this.policy.config.limits.result_size;
+    const servers = serverBlueprints(policy, {
+      store,
+      log,
+      maxResultBytes,
+      onSecret: (secret) => secrets.learn(secret),
+    });
+    // Built-in tools come first, so that no server can take their names.
+    const mounts = this.#sources.apply([
+      ...builtInBlueprints(policy, store.database),
+      ...servers.filter(({ name }) => this.servers?.includes(name) ?? true),
+    ]);
+    return {
+      policy,
+      redactor: secrets.redactor,
+      detectors: new Detectors(policy, log),
+      catalogues: new Catalogues(mounts),
+    };
+  }
+
+  #swap(setup: Setup): void {
+    this.parts.setup = setup;
+    void this.service.watchers.checkAll();
+  }
+
+  async #reload(): Promise<void> {
+    const before = this.policy.config.listen;
+    try {
+      this.loaded = reread(this.loaded);
+    } catch (error) {
+      this.policyError = this.secrets.redactor.text(messageOf(error));
+      await Promise.all([
+        this.record({ event: "policy_rejected", reason: this.policyError }),
+        this.#upkeep?.announce(),
+      ]);
+      this.log.error({ error: this.policyError }, "policy rejected; the last good one stays in force");
+      return;
+    }
+
+    const { policy } = this;
+    this.policyError = undefined;
+    this.secrets.follow(policy);
+    this.#swap(this.#setUp(policy));
+    for (const listener of this.#policyListeners) listener(policy);
+    const { host, port } = policy.config.listen;
+    if (host !== before.host || port !== before.port) this.log.warn({ host, port }, "a new address takes a restart");
+    await this.#noteLoad("policy reloaded");
+  }
+
+  async #noteLoad(message: string): Promise<void> {
+    const { file, hash, warnings } = this.policy;
+    for (const warning of warnings) this.log.warn({}, formatDiagnostic(warning));
+    await Promise.all([
+      this.record({ event: "policy_loaded", detail: { file, meanings: meaningsOf(this.policy) } }),
+      this.#upkeep?.announce(),
+    ]);
+    this.log.info({ policy: hash }, message);
+  }
+
+  #onSourceEvent(source: string, event: SourceEvent): void {
+    this.service.watchers.onSourceEvent(source, event);
+    if (event.type !== "notification") void this.#upkeep?.announce();
+  }
+}

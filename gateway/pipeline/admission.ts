@@ -1,0 +1,171 @@
+import { ErrorCode, InputRequired, RpcError } from "../../adapters/rpc.js";
+import type { Session } from "../../adapters/store/store.js";
+import { withScopeChange } from "../../policies/advance.js";
+import type { Judgement, Permit, Refusal } from "../../policies/decision.js";
+import { isJsonObject } from "../../policies/json.js";
+import type { Asked } from "./asked.js";
+import { answerFrom, type Consent, consentId, consentIn, denied, operatorConsent, questionFor } from "./consent.js";
+import type { Entry } from "./entry.js";
+import { judge, judged } from "./judge.js";
+import type { Parts } from "./parts.js";
+import { notFound, Refused } from "./refusals.js";
+import { digestOf, type Progress } from "./request-state.js";
+import type { Exchange } from "./service.js";
+import { openStanding, recordScopeChange, type Standing, updateSession } from "./standing.js";
+import { Trail } from "./trail.js";
+
+/** A call that may go to its source, with its decision committed to the audit log. */
+export interface Admitted {
+  readonly entry: Entry;
+  readonly judgement: Judgement<Permit>;
+  readonly session: Session;
+}
+
+/** Takes one request from lookup to its audit record. Every way out but `Admitted` leaves the source untouched. */
+export class Admission {
+  readonly trail: Trail;
+  /** Where an earlier round of this call left off. */
+  resumed: Progress | undefined;
+  #consent: string | undefined;
+  readonly #releases: (() => void)[] = [];
+
+  constructor(
+    private readonly parts: Parts,
+    private standing: Standing,
+    private readonly asked: Asked,
+    private readonly exchange: Exchange,
+  ) {
+    this.trail = new Trail(parts, standing.party, asked);
+  }
+
+  async run(): Promise<Admitted | InputRequired> {
+    if (this.asked.params.requestState !== undefined) await this.#resume();
+    let admitted = await this.#judge();
+    if (this.resumed?.awaiting === "source") return this.#stillAgreed(admitted);
+
+    let approver: string | undefined;
+    if (admitted.judgement.decision.verdict === "ask") {
+      const consent = await this.#seekConsent(admitted.judgement);
+      if (consent instanceof InputRequired) return consent;
+      if ("error" in consent) return this.#refuse(consent);
+      approver = consent.approvedBy;
+      await this.trail.approvedBy(approver);
+
+      // A person takes time, in which the policy, the session or a path may have changed.
+      this.standing = await openStanding(this.parts, this.standing.visitor);
+      admitted = await this.#stillAgreed(await this.#judge());
+    }
+
+    if (admitted.judgement.decision.limits.length > 0) await this.#charge(admitted.judgement);
+    await this.trail.begin();
+    return this.#widenScope(admitted, approver);
+  }
+
+  /** The `requestState` with which the client's retry continues this call. */
+  async seal(progress: Omit<Progress, "row" | "startedAt" | "consent">): Promise<string> {
+    const whole = { ...progress, ...(await this.trail.begin()), consent: this.#consent };
+    return this.parts.requestStates.seal(whole, this.#binding(), this.parts.setup.policy.config.approvals.ttl);
+  }
+
+  /** Lets a source that a reload has replaced close. */
+  release(): void {
+    for (const release of this.#releases) release();
+  }
+
+  #binding(): string {
+    const { method, name, args, via } = this.asked;
+    return digestOf([this.standing.party.session, method, via, name, args]);
+  }
+
+  async #resume(): Promise<void> {
+    const progress = await this.parts.requestStates.redeem(this.asked.params.requestState, this.#binding());
+    if (typeof progress === "string") {
+      const reason = `Invalid requestState: ${progress}`;
+      const entry = this.asked.find(this.parts.setup.catalogues.for(this.standing.party));
+      await this.trail.refuse("approval_denied", { rule: "request-state", reason }, entry);
+      throw new RpcError(ErrorCode.invalidParams, reason);
+    }
+    this.resumed = progress;
+    this.#consent = progress.consent;
+    this.trail.resume(progress);
+  }
+
+  async #judge(): Promise<Admitted> {
+    const { parts, asked, standing } = this;
+    const find = (): Entry | undefined => asked.find(parts.setup.catalogues.for(standing.party));
+    let entry = find();
+    if (!entry || entry.absent || asked.kind === "resource") {
+      await parts.sources.started(standing.party);
+      entry = find();
+    }
+    if (!entry) {
+      await this.trail.refuse("unknown", { rule: "unknown", reason: `No source offers this ${asked.kind}.` });
+      throw notFound(asked.kind, asked.name);
+    }
+
+    this.#releases.push(parts.sources.hold(entry.source));
+    const judgement = await this.#permit(await judge(parts, standing, entry, asked.args));
+    if (entry.tool && asked.via === undefined) this.exchange.onTool?.(entry.tool);
+    return { entry, judgement, session: standing.session };
+  }
+
+  async #permit(judgement: Judgement): Promise<Judgement<Permit>> {
+    const { decision } = judgement;
+    this.trail.judgement = judgement;
+    if (decision.verdict !== "block") return { ...judgement, decision };
+    if (!decision.hidden) return this.#refuse(decision.refusal);
+    await this.trail.refuse("hidden", decision);
+    throw notFound(this.asked.kind, this.asked.name);
+  }
+
+  async #refuse(refusal: Refusal): Promise<never> {
+    await this.trail.refuse(refusal.error, refusal);
+    throw new Refused(refusal);
+  }
+
+  async #seekConsent(judgement: Judgement<Permit>): Promise<Consent | InputRequired> {
+    const { parts, exchange } = this;
+    const { party } = this.standing;
+    if (this.resumed) {
+      const responses = this.asked.params.inputResponses;
+      return consentIn(isJsonObject(responses) ? responses.approval : undefined, party, judgement);
+    }
+
+    this.#consent = consentId(party, judgement);
+    await this.trail.begin();
+    // Only calls, prompts and reads can be answered with a question.
+    const question = this.asked.args && questionFor(judgement, exchange);
+    if (!question) return operatorConsent(parts, party, judgement, exchange.signal);
+    if (!exchange.ask) return new InputRequired({ approval: question }, await this.seal({ awaiting: "approval" }));
+    return consentIn(await answerFrom(exchange, question, judgement.policy.config.approvals.ttl), party, judgement);
+  }
+
+  async #stillAgreed(admitted: Admitted): Promise<Admitted> {
+    const { judgement } = admitted;
+    if (judgement.decision.verdict === "allow" || consentId(this.standing.party, judgement) === this.#consent) {
+      return admitted;
+    }
+    const refusal = denied(judgement.decision.rule, "What needs approval changed while the call waited.");
+    return this.#refuse({ ...refusal, hint: "Make the call again from the start." });
+  }
+
+  async #charge({ policy, request, facts, decision }: Judgement<Permit>): Promise<void> {
+    const limitReached = await this.parts.store.counters.charge(request.caller.agent, decision.limits);
+    if (limitReached) await this.#permit(judged(policy, request, { ...facts, limitReached }));
+  }
+
+  async #widenScope(admitted: Admitted, approver: string | undefined): Promise<Admitted> {
+    const change = admitted.judgement.decision.scopeChange;
+    if (!change) return admitted;
+    const { parts } = this;
+    const { party } = this.standing;
+    await recordScopeChange(parts, party, change, { givenBy: "call", approvedBy: approver });
+    const session = await updateSession(parts, party, (state) =>
+      withScopeChange(state, change, new Date().toISOString()),
+    );
+    // A home's neighbours come and go with the home, and were never granted.
+    if (change.home === undefined && change.nodes.length > 0)
+      await parts.store.sessions.rememberNodes(party.agent, change.nodes);
+    return { ...admitted, session };
+  }
+}

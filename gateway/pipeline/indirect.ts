@@ -1,0 +1,95 @@
+import { invalidArguments, jsonResult } from "../../adapters/built-in.js";
+import type { JsonObject } from "../../policies/json.js";
+import { ToolSearch } from "../search/tool-search.js";
+import { type Asked, parseAsked } from "./asked.js";
+import type { Catalogue } from "./catalogue.js";
+import type { Entry } from "./entry.js";
+import {
+  CALL_TOOL,
+  callInput,
+  namespaceInput,
+  namespaceName,
+  SEARCH_TOOLS,
+  searchInput,
+  summaryOf,
+} from "./exposure.js";
+import type { Listing } from "./listing.js";
+import type { Parts } from "./parts.js";
+import type { Standing } from "./standing.js";
+import { exposureOf } from "./view.js";
+
+/** Either the answer, or the call to make in the outer one's place. */
+export type Unwrapped = { readonly result: JsonObject } | { readonly inner: Asked };
+
+function innerCall(outer: Asked, name: string): Asked {
+  // The raw arguments, since a parsed copy would lose keys such as `__proto__`.
+  return { ...parseAsked(outer.method, { ...outer.params, name, arguments: outer.args?.arguments }), via: outer.name };
+}
+
+/** Serves the tools that `expose: search` and `expose: namespaces` offer. What they run is judged as itself. */
+export class IndirectTools {
+  readonly #search: ToolSearch;
+
+  constructor(
+    private readonly parts: Parts,
+    private readonly listing: Listing,
+  ) {
+    this.#search = new ToolSearch(parts.log);
+  }
+
+  /** Undefined for a direct call. */
+  unwrap(standing: Standing, asked: Asked): Promise<Unwrapped> | Unwrapped | undefined {
+    const exposure = exposureOf(this.parts.setup, standing.party.agent);
+    if (exposure === "flat" || asked.method !== "tools/call") return undefined;
+    if (exposure === "namespaces") {
+      const source = [...this.parts.sources.byName.keys()].find((name) => namespaceName(name) === asked.name);
+      return source === undefined ? undefined : this.#namespace(standing, asked, source);
+    }
+    if (asked.name === SEARCH_TOOLS.name) return this.#searchTools(standing, asked);
+    if (asked.name !== CALL_TOOL.name) return undefined;
+    const { data, error } = callInput.safeParse(asked.args);
+    return error ? { result: invalidArguments(error) } : { inner: innerCall(asked, data.name) };
+  }
+
+  async #searchTools(standing: Standing, asked: Asked): Promise<Unwrapped> {
+    const { data, error } = searchInput.safeParse(asked.args);
+    if (error) return { result: invalidArguments(error) };
+    const { policy, redactor } = this.parts.setup;
+    const view = await this.listing.view(standing);
+    const usable = new Set(view.tools.map(({ exposed }) => exposed));
+    // Masked, because the query may go on to an embeddings endpoint.
+    const found = await this.#search.search(view.catalogue.toolDefinitions, redactor.text(data.query), {
+      limit: data.limit,
+      mayUse: (tool) => usable.has(tool),
+      embeddings: policy.config.embeddings,
+    });
+    return this.#shown(standing, asked, found.map(summaryOf));
+  }
+
+  async #namespace(standing: Standing, asked: Asked, source: string): Promise<Unwrapped> {
+    const { data, error } = namespaceInput.safeParse(asked.args);
+    const view = await this.listing.view(standing);
+    const tools = view.tools.filter(({ target }) => target.source === source);
+    if (data?.name !== undefined) {
+      const { name } = data;
+      const find = (catalogue: Catalogue): Entry | undefined => {
+        const byExposedName = catalogue.tools.get(name);
+        return catalogue.toolOf(source, name) ?? (byExposedName?.target.source === source ? byExposedName : undefined);
+      };
+      return { inner: { ...innerCall(asked, name), find } };
+    }
+    // A source with nothing for this caller is no tool of theirs.
+    if (tools.length === 0) return { inner: asked };
+    if (error) return { result: invalidArguments(error) };
+    return this.#shown(
+      standing,
+      asked,
+      tools.map(({ exposed, target }) => summaryOf({ ...exposed, name: target.name })),
+    );
+  }
+
+  async #shown(standing: Standing, { method, name, args }: Asked, tools: readonly JsonObject[]): Promise<Unwrapped> {
+    await this.listing.record(standing, { method, tool: name, args }, tools.length);
+    return { result: jsonResult({ tools }) };
+  }
+}

@@ -1,0 +1,60 @@
+import { createHash } from "node:crypto";
+
+const MAX_LENGTH = 64;
+const HASH_LENGTH = 8;
+
+export interface Nameable {
+  readonly source: string;
+  readonly prefix: string;
+  readonly name: string;
+}
+
+/** Model providers accept only these characters in a tool's name. */
+function sanitize(name: string): string {
+  return name.replace(/[^\w-]/g, "_");
+}
+
+function fits(name: string): boolean {
+  return name.length > 0 && name.length <= MAX_LENGTH;
+}
+
+function hashed({ source, prefix, name }: Nameable, attempt: number): string {
+  const hash = createHash("sha256")
+    .update(JSON.stringify([source, name, attempt]))
+    .digest("hex");
+  return `${sanitize(prefix + name).slice(0, MAX_LENGTH - HASH_LENGTH - 1)}_${hash.slice(0, HASH_LENGTH)}`;
+}
+
+/**
+ * Gives every item a distinct name that fits `[A-Za-z0-9_-]{1,64}`, keeping their order. A name that fits as it is
+ * goes to the first item that wants it. The others are cleaned up, and get a hash of their origin where that would
+ * be too long or ambiguous, so the order of a server's list never decides which tool a name means.
+ */
+export function assignNames<Item extends Nameable>(items: readonly Item[]): Map<string, Item> {
+  const names = new Map<Item, string>();
+  const taken = new Set<string>();
+  const give = (item: Item, name: string): void => {
+    names.set(item, name);
+    taken.add(name);
+  };
+
+  const rivals = new Map<string, Item[]>();
+  for (const item of items) {
+    const wanted = item.prefix + item.name;
+    if (fits(wanted) && sanitize(wanted) === wanted && !taken.has(wanted)) {
+      give(item, wanted);
+      continue;
+    }
+    const cleaned = sanitize(taken.has(wanted) ? `${item.source}__${item.name}` : wanted);
+    rivals.set(cleaned, [...(rivals.get(cleaned) ?? []), item]);
+  }
+
+  for (const [cleaned, group] of rivals) {
+    for (const item of group) {
+      let name = group.length === 1 && fits(cleaned) ? cleaned : hashed(item, 0);
+      for (let attempt = 1; taken.has(name); attempt++) name = hashed(item, attempt);
+      give(item, name);
+    }
+  }
+  return new Map(items.map((item) => [names.get(item) ?? item.name, item]));
+}

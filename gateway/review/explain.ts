@@ -1,0 +1,89 @@
+import type { Decision, Refusal, Target, Verdict } from "../../policies/decision.js";
+import type { JsonObject } from "../../policies/json.js";
+import { qualifiedName } from "../../policies/match/selector.js";
+import type { Catalogue } from "../pipeline/catalogue.js";
+import { judgeIn, sessionFacts, type Situation, type Subject } from "../pipeline/judge.js";
+import type { Parts } from "../pipeline/parts.js";
+import { callerNamed, roomNamed, sessionAtHome, statesNamed, targetNamed } from "./subject.js";
+
+/** A fresh session, as an operator describes it. Detected states and global manual ones are as they are now. */
+export interface Circumstances {
+  readonly agent?: string;
+  readonly roles?: readonly string[];
+  readonly states?: readonly string[];
+  readonly home?: string;
+  readonly room?: string;
+}
+
+export interface Question extends Circumstances {
+  readonly tool: string;
+  /** Without them, the question is whether the tool is listed. */
+  readonly args?: JsonObject;
+}
+
+export interface Explanation {
+  readonly tool: string;
+  readonly agent: string;
+  readonly decision: Verdict;
+  readonly rule: string;
+  readonly reason: string;
+  /** The caller would be told that no such thing exists. */
+  readonly hidden: boolean;
+  readonly refusal?: Refusal;
+  readonly steps: readonly string[];
+}
+
+export async function situationOf({ setup, store }: Parts, given: Circumstances): Promise<Situation> {
+  const { policy } = setup;
+  const caller = callerNamed(policy, given.agent, given.roles);
+  const room = roomNamed(policy, given.room);
+  const added = statesNamed(policy, given.states);
+  const facts = await sessionFacts(setup, {
+    visitor: { stableLists: false },
+    session: { state: sessionAtHome(policy, caller, given.home) },
+    globalStates: await store.sessions.globalStates(),
+    rememberedNodes: await store.sessions.rememberedNodes(caller.agent),
+  });
+  return { caller, room, facts: { ...facts, states: [...new Set([...facts.states, ...added])] } };
+}
+
+function offered(catalogue: Catalogue, { source, kind, name }: Target): Subject | undefined {
+  if (kind === "tool") return catalogue.toolOf(source, name);
+  return [...catalogue.prompts.values()].find(({ target }) => target.source === source && target.name === name);
+}
+
+function caveat({ setup, sources }: Parts, { source, kind, name }: Target): string {
+  const { servers, builtin } = setup.policy.config;
+  if (sources.byName.get(source)?.status().state === "ready") {
+    return `${source} offers no ${kind} named ${name}, so a real call would be answered as unknown.`;
+  }
+  if (Object.hasOwn(servers, source) || Object.hasOwn(builtin, source)) {
+    return `${source} is not running, so the ${kind} is judged by its name and the policy's labels.`;
+  }
+  return `The policy has no server or built-in named ${source}, so a real call would be answered as unknown.`;
+}
+
+export function summaryOf(
+  decision: Decision,
+): Pick<Explanation, "decision" | "rule" | "reason" | "hidden" | "refusal"> {
+  const { verdict, rule, reason } = decision;
+  const hidden = verdict === "block" && decision.hidden;
+  return {
+    decision: verdict,
+    rule,
+    reason,
+    hidden,
+    refusal: verdict === "block" && !hidden ? decision.refusal : undefined,
+  };
+}
+
+export async function explain(parts: Parts, question: Question): Promise<Explanation> {
+  const target = targetNamed(question.tool);
+  const situation = await situationOf(parts, question);
+  const subject = target.kind === "resource" ? { target } : offered(parts.setup.catalogues.for(), target);
+  const steps = subject ? [] : [caveat(parts, target)];
+  // A resource has no arguments to leave out.
+  const args = question.args ?? (target.kind === "resource" ? {} : undefined);
+  const { request, decision } = await judgeIn(parts, situation, subject ?? { target }, args, steps);
+  return { tool: qualifiedName(request.target), agent: request.caller.agent, ...summaryOf(decision), steps };
+}
