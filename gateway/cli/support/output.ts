@@ -36,3 +36,8 @@ export function printTable(header: readonly string[], rows: readonly (readonly s
     );
   }
 }
+
+/** For long output that is already printable. Waits until the reader has taken it; false if the reader has left. */
+export function write(text: string): Promise<boolean> {
+  return new Promise((resolve) => process.stdout.write(text, (error) => resolve(!error)));
+}

@@ -1,0 +1,74 @@
+import type { Command } from "commander";
+import { readPolicy } from "../../adapters/policy-file.js";
+import { type Diagnostic, formatDiagnostic, PolicyError } from "../../policies/errors.js";
+import { printable } from "../printable.js";
+import type { Drift } from "../review/drift.js";
+import { policyFileOf } from "./support/options.js";
+import { print, printError, printJson } from "./support/output.js";
+
+interface Finding extends Diagnostic {
+  readonly severity: Drift["severity"];
+}
+
+interface CheckOptions {
+  readonly connect?: boolean;
+  readonly strict?: boolean;
+  readonly json?: boolean;
+}
+
+export function define(command: Command): void {
+  command
+    .option("--connect", "also start the servers and hold the policy against their real tools")
+    .option("--strict", "fail on warnings too")
+    .option("--json", "print one JSON object a finding")
+    .action(async (options: CheckOptions) => {
+      const file = policyFileOf(command);
+      const findings = (await check(file, options)).sort((a, b) => a.line - b.line || a.column - b.column);
+      if (findings.some(({ severity }) => options.strict || severity === "error")) process.exitCode = 1;
+      if (options.json) for (const finding of findings) printJson(finding);
+      else printFindings(file, findings);
+    });
+}
+
+async function check(file: string, { connect }: CheckOptions): Promise<Finding[]> {
+  try {
+    const warnings = readPolicy(file).warnings.map((warning): Finding => ({ severity: "warning", ...warning }));
+    return connect ? [...warnings, ...(await checkAgainstServers(file))] : warnings;
+  } catch (error) {
+    if (!(error instanceof PolicyError)) throw error;
+    return error.diagnostics.map((diagnostic) => ({ severity: "error", ...diagnostic }));
+  }
+}
+
+async function checkAgainstServers(policyFile: string): Promise<Finding[]> {
+  const [{ troubleWith, withGateway }, { findDrift }] = await Promise.all([
+    import("./support/inspect.js"),
+    import("../review/drift.js"),
+  ]);
+  return withGateway({ policyFile }, async (gateway) => {
+    const { policy, sources, parts } = gateway;
+    const down = [...sources.values()].flatMap((source): Drift[] => {
+      const trouble = troubleWith(gateway, source);
+      return trouble
+        ? [{ severity: "error", path: ["servers", source.name], message: `${source.name} is down: ${trouble}` }]
+        : [];
+    });
+    const silent = Object.keys(policy.config.servers).filter((name) => sources.get(name)?.status().state !== "ready");
+    return [...down, ...findDrift(policy, parts.setup.catalogues.for(), silent)].map(({ severity, path, message }) => ({
+      severity,
+      file: policy.file,
+      ...policy.compiled.locate(path),
+      message,
+    }));
+  });
+}
+
+function printFindings(file: string, findings: readonly Finding[]): void {
+  for (const finding of findings) {
+    printError(printable(formatDiagnostic({ ...finding, message: `${finding.severity}: ${finding.message}` })));
+  }
+  const errors = findings.filter(({ severity }) => severity === "error").length;
+  const warnings = findings.length - errors;
+  if (errors === 0)
+    print(`${file} is valid${warnings === 0 ? "" : `, with ${warnings} warning${warnings === 1 ? "" : "s"}`}.`);
+}

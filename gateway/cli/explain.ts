@@ -1,0 +1,70 @@
+import { existsSync } from "node:fs";
+import { type Command, InvalidArgumentError } from "commander";
+import { readPolicy } from "../../adapters/policy-file.js";
+import { messageOf } from "../../policies/errors.js";
+import { isJsonObject, type JsonObject } from "../../policies/json.js";
+import type { Policy } from "../../policies/policy.js";
+import { profileOf } from "../../policies/profile.js";
+import { supplies } from "../../policies/touches.js";
+import { lockFileOf } from "../pins/lock-file.js";
+import { printable } from "../printable.js";
+import type { Explanation, Question } from "../review/explain.js";
+import { targetNamed } from "../review/subject.js";
+import { type CircumstanceOptions, circumstancesOf, withCircumstances } from "./support/circumstances.js";
+import { withGateway } from "./support/inspect.js";
+import { policyFileOf } from "./support/options.js";
+import { print, printJson } from "./support/output.js";
+
+interface ExplainOptions extends CircumstanceOptions {
+  readonly args?: JsonObject;
+  readonly offline?: boolean;
+  readonly json?: boolean;
+}
+
+export function define(command: Command): void {
+  withCircumstances(command)
+    .argument("<target>", "SOURCE/TOOL, SOURCE/prompt:NAME or SOURCE/resource:URI")
+    .option("--args <json>", "the call's arguments; without them, whether some call could pass", jsonObject)
+    .option("--offline", "never start the tool's server, even if its definition bears on the decision")
+    .option("--json", "print a JSON object")
+    .action(async (tool: string, options: ExplainOptions) => {
+      const policyFile = policyFileOf(command);
+      const question = { tool, args: options.args, ...circumstancesOf(options) };
+      const connects = !options.offline && needsDefinition(readPolicy(policyFile, { lenient: true }), question);
+      const servers = connects ? [targetNamed(tool).source] : [];
+      const explanation = await withGateway({ policyFile, servers, lenient: true }, async (gateway) =>
+        gateway.mask(await gateway.explain(question)),
+      );
+      if (options.json) printJson(explanation);
+      else printExplanation(explanation);
+    });
+}
+
+/** Most decisions follow from the policy alone, and then no server has to start. */
+function needsDefinition(policy: Policy, { tool, args }: Question): boolean {
+  const target = targetNamed(tool);
+  const { touches, danger } = profileOf(policy, target);
+  const leavesOut = (kind: string): boolean => !touches.some((one) => one.kind === kind && supplies(args ?? {}, one));
+  return (
+    (danger === undefined && policy.config.servers[target.source]?.trust_annotations === true) ||
+    (args !== undefined && touches.some(({ kind }) => leavesOut(kind))) ||
+    existsSync(lockFileOf(policy.file))
+  );
+}
+
+function jsonObject(text: string): JsonObject {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    throw new InvalidArgumentError(`It is not JSON: ${messageOf(error)}`);
+  }
+  if (isJsonObject(value)) return value;
+  throw new InvalidArgumentError('Expected a JSON object, such as {"path": "README.md"}.');
+}
+
+function printExplanation({ tool, agent, decision, rule, reason, steps }: Explanation): void {
+  print(printable(`${decision}  ${tool} for ${agent}, by ${rule}: ${reason}`));
+  print("");
+  for (const step of steps) print(`  ${printable(step)}`);
+}

@@ -1,0 +1,54 @@
+import { randomUUID } from "node:crypto";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import type { Command } from "commander";
+import { deriveKeys } from "../../adapters/keys.js";
+import { readPolicy } from "../../adapters/policy-file.js";
+import { openStore } from "../../adapters/store/open.js";
+import type { Policy } from "../../policies/policy.js";
+import { builtInBlueprints } from "../blueprints.js";
+import { createRedactor } from "../redaction/redactor.js";
+import { readTestFile, type TestFile, testFileBeside } from "../review/cases/file.js";
+import { runTests, type TestReport } from "../review/cases/run.js";
+import { policyFileOf } from "./support/options.js";
+import { print, printJson } from "./support/output.js";
+
+export function define(command: Command): void {
+  command
+    .argument("[file]", "the cases (default: policy.test.yaml beside policy.yaml)")
+    .option("--json", "print one JSON object a case, then one with the rules that no case reached")
+    .action(async (given: string | undefined, options: { json?: boolean }) => {
+      const policyFile = policyFileOf(command);
+      const policy = readPolicy(policyFile, { lenient: true });
+      const file = given ?? testFileBeside(policyFile);
+      const report = await runOnEmptyStore(policy, readTestFile(file));
+      if (options.json) for (const line of [...report.results, { unreached: report.unreached }]) printJson(line);
+      else printReport(file, report);
+      if (report.results.some(({ passed }) => !passed)) process.exitCode = 1;
+    });
+}
+
+/** Built-in tools look in the store for the data that a call names. An empty one gives every machine the same result. */
+async function runOnEmptyStore(policy: Policy, tests: TestFile): Promise<TestReport> {
+  const location = mkdtempSync(join(tmpdir(), "scopegate-test-"));
+  const store = await openStore({ location, keys: deriveKeys(randomUUID()) });
+  try {
+    const redactor = createRedactor({ secrets: policy.secrets, patterns: policy.config.redact.patterns });
+    const builtIns = builtInBlueprints(policy, store.database).map((blueprint) => blueprint.create());
+    return await runTests({ setup: { policy, redactor } }, builtIns, tests);
+  } finally {
+    await store.close();
+    rmSync(location, { recursive: true, force: true, maxRetries: 3 });
+  }
+}
+
+function printReport(file: string, { results, unreached }: TestReport): void {
+  for (const { name, passed, line, problem, steps = [] } of results) {
+    print(`${passed ? "ok  " : "FAIL"}  ${name}`);
+    if (problem) print([`      ${file}:${line}: ${problem}`, ...steps.map((step) => `        ${step}`)].join("\n"));
+  }
+  const failed = results.filter(({ passed }) => !passed).length;
+  if (unreached.length > 0) print(`\nRules that no case reached: ${unreached.join(", ")}`);
+  print(`\n${results.length - failed} passed, ${failed} failed`);
+}

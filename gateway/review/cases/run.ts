@@ -1,0 +1,156 @@
+import type { Source } from "../../../adapters/source.js";
+import { matchingRules } from "../../../policies/decide.js";
+import type { Caller, Decision, Judgement } from "../../../policies/decision.js";
+import { ScopegateError } from "../../../policies/errors.js";
+import { type Findings, suggestion } from "../../../policies/load/findings.js";
+import type { Policy } from "../../../policies/policy.js";
+import type { SessionState } from "../../../policies/session.js";
+import { toolTarget } from "../../pipeline/entry.js";
+import { type Bench, judged, judgeIn, type Subject } from "../../pipeline/judge.js";
+import { Budgets } from "../budgets.js";
+import { sessionAfter } from "../rehearsal.js";
+import { callerNamed, roomNamed, sessionAtHome, statesNamed, targetNamed } from "../subject.js";
+import type { Step, TestCase, TestFile } from "./file.js";
+
+export interface CaseResult {
+  readonly name: string;
+  readonly passed: boolean;
+  /** Of the call that failed, or else of the case. */
+  readonly line: number;
+  readonly problem?: string;
+  readonly steps?: readonly string[];
+}
+
+export interface TestReport {
+  readonly results: readonly CaseResult[];
+  /** Rules that matched no call of any case. */
+  readonly unreached: readonly string[];
+}
+
+/** A case with its names resolved. */
+interface Prepared {
+  readonly testCase: TestCase;
+  readonly caller: Caller;
+  readonly session: SessionState;
+  readonly calls: readonly { step: Step; subject: Subject }[];
+}
+
+function subjectOf(builtIns: readonly Source[], { call, parameters }: Step): Subject {
+  const target = targetNamed(call);
+  const source = builtIns.find(({ name }) => name === target.source);
+  if (!source) return { target: { ...target, parameters } };
+  const { tools } = source.offer();
+  const tool = tools.find(({ name }) => name === target.name);
+  if (tool) return { source, target: toolTarget(source, tool) };
+  throw new ScopegateError(
+    `${source.name} has no tool "${target.name}"${suggestion(
+      target.name,
+      tools.map(({ name }) => name),
+    )}`,
+  );
+}
+
+function prepare(
+  policy: Policy,
+  builtIns: readonly Source[],
+  testCase: TestCase,
+  findings: Findings,
+): Prepared | undefined {
+  return findings.attempt(testCase.path, () => {
+    statesNamed(policy, testCase.states);
+    roomNamed(policy, testCase.room);
+    const caller = callerNamed(policy, testCase.agent, testCase.roles);
+    const calls = testCase.steps.map((step) => ({ step, subject: subjectOf(builtIns, step) }));
+    return { testCase, caller, session: sessionAtHome(policy, caller, testCase.home), calls };
+  });
+}
+
+function mismatch({ call, expect, rule, error }: Step, decision: Decision): string | undefined {
+  const isHidden = decision.verdict === "block" && decision.hidden;
+  const code = decision.verdict === "block" ? decision.refusal.error : undefined;
+  const verdictFits = expect === "hidden" ? isHidden : expect === decision.verdict;
+  if (verdictFits && (rule ?? decision.rule) === decision.rule && (error ?? code) === code) return undefined;
+  const expected = [expect, rule && `by ${rule}`, error && `with ${error}`].filter(Boolean).join(" ");
+  const got = [isHidden ? "hidden" : decision.verdict, `by ${decision.rule}`, error && code && `with ${code}`];
+  return `${call}: expected ${expected}, got ${got.filter(Boolean).join(" ")}`;
+}
+
+/** One case's session, from its first call to its last. */
+class Run {
+  #session: SessionState;
+  readonly #budgets = new Budgets();
+
+  constructor(
+    private readonly bench: Bench,
+    private readonly prepared: Prepared,
+  ) {
+    const { states } = bench.setup.policy.config;
+    // A state that calls enter is the session's, so that a later call in the case can leave it.
+    const entered = (prepared.testCase.states ?? []).filter((state) => states[state]?.after);
+    this.#session = { ...prepared.session, entered };
+  }
+
+  async call(step: Step, subject: Subject, trace: string[]): Promise<Judgement> {
+    const { policy } = this.bench.setup;
+    const { caller, testCase } = this.prepared;
+    const { entered, readScope } = this.#session;
+    const fixed = (testCase.states ?? []).filter((state) => !policy.config.states[state]?.after);
+    const facts = {
+      states: [...fixed, ...entered],
+      readScope: policy.config.scope && readScope,
+      rememberedNodes: readScope.granted,
+    };
+    const judgement = await judgeIn(
+      this.bench,
+      { caller, room: testCase.room, facts },
+      subject,
+      step.args ?? {},
+      trace,
+    );
+
+    const { request, decision } = judgement;
+    if (decision.verdict === "block" || (decision.verdict === "ask" && step.approved === false)) return judgement;
+    const limitReached = this.#budgets.charge(caller.agent, decision.limits, 0);
+    if (limitReached) {
+      trace.length = 0;
+      return judged(policy, request, { ...judgement.facts, limitReached }, trace);
+    }
+    this.#session = sessionAfter(policy, this.#session, request.target, decision, step.fails !== true);
+    return judgement;
+  }
+}
+
+async function runCase(
+  bench: Bench,
+  prepared: Prepared,
+  findings: Findings,
+  reached: Set<string>,
+): Promise<CaseResult> {
+  const { name, path } = prepared.testCase;
+  const run = new Run(bench, prepared);
+  for (const { step, subject } of prepared.calls) {
+    const steps: string[] = [];
+    const { policy, request, facts, decision } = await run.call(step, subject, steps);
+    for (const rule of matchingRules(policy, request, facts)) reached.add(rule);
+    const problem = mismatch(step, decision);
+    if (problem) return { name, passed: false, line: findings.locate(step.path).line, problem, steps };
+  }
+  return { name, passed: true, line: findings.locate(path).line };
+}
+
+/** Decides every case as the gateway would. No server starts, no detector runs and no tool is called. */
+export async function runTests(
+  bench: Bench,
+  builtIns: readonly Source[],
+  { cases, findings }: TestFile,
+): Promise<TestReport> {
+  const { policy } = bench.setup;
+  const prepared = cases.flatMap((testCase) => prepare(policy, builtIns, testCase, findings) ?? []);
+  findings.throwIfFailed();
+
+  const reached = new Set<string>();
+  const results: CaseResult[] = [];
+  for (const one of prepared) results.push(await runCase(bench, one, findings, reached));
+  const inFileOrder = policy.compiled.rules.toSorted((a, b) => a.index - b.index);
+  return { results, unreached: inFileOrder.map(({ id }) => id).filter((id) => !reached.has(id)) };
+}

@@ -1,0 +1,186 @@
+import type { AuditEvent, AuditRow, DecisionInput } from "../../../adapters/store/audit-log.js";
+import { decide } from "../../../policies/decide.js";
+import {
+  ANONYMOUS,
+  type Caller,
+  type Decision,
+  type Facts,
+  type PolicyRequest,
+  type Verdict,
+} from "../../../policies/decision.js";
+import { canonicalJson, type JsonObject } from "../../../policies/json.js";
+import type { Policy } from "../../../policies/policy.js";
+import { movesStates } from "../../../policies/reads.js";
+import { hide } from "../../../policies/verdicts.js";
+import { createRedactor, type Redactor } from "../../redaction/redactor.js";
+import { Budgets } from "../budgets.js";
+import { sessionAfter, wentAhead } from "../rehearsal.js";
+import { readsAltered, refusedOutright, statesThatMatter } from "./doubt.js";
+import { History, type IsSame } from "./meanings.js";
+import { type Imagined, ImaginedSessions } from "./sessions.js";
+import { type Touches, touchesAnew } from "./touches.js";
+
+export const REPLAYED_EVENTS: readonly AuditEvent[] = ["call", "policy_loaded", "scope_changed", "session_reset"];
+
+/** A past call that the candidate policy decides differently, or cannot decide from the record. */
+export interface Difference extends Pick<AuditRow, "id" | "at" | "agent" | "session" | "tool"> {
+  readonly args?: JsonObject;
+  readonly was: Verdict;
+  readonly now: Verdict | "undecidable";
+  readonly was_rule?: string;
+  readonly rule?: string;
+  readonly reason: string;
+}
+
+interface Past {
+  readonly row: AuditRow;
+  readonly input: DecisionInput;
+  readonly was: Verdict;
+  readonly isSame: IsSame;
+  readonly session: Imagined;
+}
+
+/** A decision, or why none can be made. */
+type Rejudged = Decision | string;
+
+/** Decides recorded calls again under another policy. Feed it the log in order. */
+export class Replay {
+  calls = 0;
+  readonly #history: History;
+  readonly #sessions: ImaginedSessions;
+  readonly #budgets = new Budgets();
+  readonly #redactor: Redactor;
+
+  constructor(private readonly policy: Policy) {
+    this.#history = new History(policy);
+    this.#sessions = new ImaginedSessions(policy);
+    this.#redactor = createRedactor({ secrets: [], patterns: policy.config.redact.patterns });
+  }
+
+  next(row: AuditRow): Difference | undefined {
+    const { event, session: id = "", input, decision: was, detail } = row;
+    if (event === "policy_loaded") this.#history.note(row.policy, detail?.meanings);
+    if (event === "session_reset") this.#sessions.forget(id);
+    if (event === "scope_changed" && detail?.given_by === "host") this.#sessions.rehome(id, String(detail.home));
+    // A call without facts never reached `decide`: it named nothing that existed.
+    if (event !== "call" || !input || !was) return undefined;
+
+    this.calls++;
+    const isSame = this.#history.comparedWith(row.policy);
+    const past = { row, input, was, isSame, session: this.#sessions.at(id, Date.parse(row.at), input.facts, isSame) };
+    const now = this.#rejudge(past);
+    if (typeof now !== "string") this.#advance(past, now);
+    this.#sessions.keep(id, past.session, isSame);
+
+    if (typeof now !== "string" && now.verdict === was) return undefined;
+    const { at, agent, session, tool, args, rule } = row;
+    const outcome =
+      typeof now === "string"
+        ? ({ now: "undecidable", reason: now } as const)
+        : { now: now.verdict, rule: now.rule, reason: now.reason };
+    return { id: row.id, at, agent, session, tool, args, was, was_rule: rule, ...outcome };
+  }
+
+  #rejudge(past: Past): Rejudged {
+    const { policy } = this;
+    const { row, input, was, isSame, session } = past;
+    const isUnchanged = row.policy === policy.hash;
+    const caller = isUnchanged ? input.request.caller : this.#callerNow(input.request.caller);
+    if (!caller) return hide("authentication", "The policy has no such agent");
+    if (!this.#hasSource(input.request.target.source)) return hide("unknown", "The policy has no such source");
+
+    const args = row.method === "completion/complete" ? undefined : (input.request.args ?? row.args);
+    const request = { ...input.request, caller, args };
+    const keepsTouches =
+      !args ||
+      request.target.builtIn ||
+      request.target.kind === "resource" ||
+      isSame(`touches:${request.target.source}`);
+    const touches: Touches = keepsTouches ? input.facts : touchesAnew(policy, request, input.facts);
+    const facts = this.#factsNow(past, request, touches);
+
+    const isAltered = readsAltered(policy, input);
+    if (isAltered && isUnchanged && !session.hasDiverged) return asRecorded(past);
+    if (isAltered || touches.lacksPath) {
+      const why = isAltered
+        ? `its record was ${input.altered}`
+        : "the canonical form of a newly declared path was not recorded";
+      return refusedOutright(policy, request, facts) ?? why;
+    }
+
+    const decision = this.#withinLimits(past, request, facts);
+    const wasAsBlind = (facts.unknownStates ?? []).every((state) => isSame(`state:${state}`));
+    if (wasAsBlind && decision.verdict === was) return decision;
+    const open = statesThatMatter(policy, request, facts, decision.verdict);
+    return open.length === 0 ? decision : `nothing recorded whether ${open.join(" or ")} held`;
+  }
+
+  #hasSource(source: string): boolean {
+    const { servers, builtin } = this.policy.config;
+    return Object.hasOwn(builtin, source) || (Object.hasOwn(servers, source) && !servers[source]?.disabled);
+  }
+
+  #callerNow(recorded: Caller): Caller | undefined {
+    const { agents, auth } = this.policy.config;
+    const entry = agents && Object.hasOwn(agents, recorded.agent) ? agents[recorded.agent] : undefined;
+    // What an identity provider said of a caller stays as it was recorded.
+    if (auth && entry?.token === undefined) return recorded;
+    if (entry) return { agent: recorded.agent, roles: entry.roles, user: entry.user };
+    return !agents && recorded.agent === ANONYMOUS ? recorded : undefined;
+  }
+
+  #factsNow(
+    { input: { facts }, isSame, session }: Past,
+    request: PolicyRequest,
+    { touched, unresolved }: Touches,
+  ): Facts {
+    const states = [...session.state.entered];
+    const unknownStates: string[] = [];
+    for (const [name, { after, manual }] of Object.entries(this.policy.config.states)) {
+      if (after) continue;
+      const isRecorded = isSame(`state:${name}`) && !facts.unknownStates?.includes(name);
+      if (isRecorded && facts.states.includes(name)) states.push(name);
+      // Nobody can have set a manual state that did not exist.
+      if (!isRecorded && !manual) unknownStates.push(name);
+    }
+    const carriesSecret =
+      facts.carriesSecret ?? (this.policy.config.redact.patterns.length > 0 && this.#redactor.finds(request.args));
+    const readScope = this.policy.config.scope && session.state.readScope;
+    const limitReached =
+      facts.limitReached && isSame(`limit:${facts.limitReached.rule}`) ? facts.limitReached : undefined;
+    return { ...facts, states, unknownStates, touched, unresolved, carriesSecret, readScope, limitReached };
+  }
+
+  /** A limit that was there already has its say in the record. A new or changed one is run on the record's clock. */
+  #withinLimits({ row, isSame }: Past, request: PolicyRequest, facts: Facts): Decision {
+    const decision = decide(this.policy, request, facts);
+    if (decision.verdict === "block") return decision;
+    const changed = decision.limits.filter(({ rule }) => !isSame(`limit:${rule}`));
+    const limitReached = this.#budgets.charge(request.caller.agent, changed, Date.parse(row.at));
+    return limitReached ? decide(this.policy, request, { ...facts, limitReached }) : decision;
+  }
+
+  /** A call that never ran is taken to succeed, and a question that was never put to be answered with yes. */
+  #advance({ row, input, was, session }: Past, now: Decision): void {
+    const { target } = input.request;
+    const didRun = wentAhead(row);
+    const wouldRun = now.verdict === "allow" || (now.verdict === "ask" && (didRun || was !== "ask"));
+    const changeThen = didRun ? input.scopeChange : undefined;
+    const changeNow = wouldRun ? now.scopeChange : undefined;
+    if (didRun !== wouldRun && movesStates(this.policy, target)) session.hasDiverged = true;
+    if ((changeThen ?? changeNow) && canonicalJson(changeThen) !== canonicalJson(changeNow)) session.hasDiverged = true;
+
+    const movesSession =
+      row.outcome !== "upstream_unavailable" &&
+      !["completion/complete", "resources/subscribe"].includes(row.method ?? "");
+    if (wouldRun && movesSession)
+      session.state = sessionAfter(this.policy, session.state, target, now, !didRun || row.outcome === "ok");
+  }
+}
+
+/** The same policy in the same situation decided this already, with the arguments whole. */
+function asRecorded({ row: { rule = "", reason = "" }, input, was }: Past): Decision {
+  return was === "block"
+    ? hide(rule, reason)
+    : { verdict: was, rule, reason, limits: [], scopeChange: input.scopeChange };
+}

@@ -1,0 +1,26 @@
+import type { Facts, PolicyRequest, Touch } from "../../../policies/decision.js";
+import { PATH_KIND } from "../../../policies/match/data.js";
+import type { Policy } from "../../../policies/policy.js";
+import { mentionsIn } from "../../../policies/touches.js";
+
+export interface Touches extends Pick<Facts, "touched" | "unresolved"> {
+  /** A path that the policy now declares, whose canonical form on that day nobody recorded. */
+  readonly lacksPath?: boolean;
+}
+
+/** What a recorded call touches under a policy that declares its arguments differently. It never looks at today's files. */
+export function touchesAnew(policy: Policy, { target, args = {} }: PolicyRequest, recorded: Facts): Touches {
+  const { mentions, unresolved } = mentionsIn(policy, target, args);
+  const touched: Touch[] = [];
+  let lacksPath = false;
+  for (const { kind, value } of mentions) {
+    // Recorded arguments hold each path that was judged in its canonical form.
+    const known =
+      kind === PATH_KIND
+        ? recorded.touched?.find((touch) => touch.kind === kind && touch.value === value)
+        : { kind, value };
+    if (known) touched.push(known);
+    else lacksPath = true;
+  }
+  return { touched, unresolved, lacksPath };
+}

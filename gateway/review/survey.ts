@@ -1,0 +1,36 @@
+import type { ToolDefinition } from "../../adapters/source.js";
+import type { Target } from "../../policies/decision.js";
+import { qualifiedName } from "../../policies/match/selector.js";
+import { dangerOf } from "../../policies/profile.js";
+import type { Danger } from "../../policies/schema.js";
+import { judgeIn } from "../pipeline/judge.js";
+import type { Parts } from "../pipeline/parts.js";
+import { type Circumstances, type Explanation, situationOf, summaryOf } from "./explain.js";
+
+export interface ToolVerdict extends Pick<Explanation, "tool" | "decision" | "rule" | "reason" | "hidden"> {
+  /** The name that clients call it by. */
+  readonly name: string;
+  readonly danger: Danger;
+  readonly target: Target;
+  readonly definition: ToolDefinition;
+}
+
+/** Every tool on offer, with what a listing would decide for one caller. */
+export async function survey(parts: Parts, circumstances: Circumstances): Promise<ToolVerdict[]> {
+  const { policy, catalogues } = parts.setup;
+  const situation = await situationOf(parts, circumstances);
+  const verdicts: ToolVerdict[] = [];
+  for (const [name, entry] of catalogues.for().tools) {
+    const { target, exposed: definition } = entry;
+    const { refusal: _, ...summary } = summaryOf((await judgeIn(parts, situation, entry)).decision);
+    verdicts.push({
+      tool: qualifiedName(target),
+      name,
+      ...summary,
+      danger: dangerOf(policy, target),
+      target,
+      definition,
+    });
+  }
+  return verdicts;
+}
