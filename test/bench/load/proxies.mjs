@@ -1,0 +1,103 @@
+// Starts the things that are measured, each in front of its own echo server.
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { connect, createServer } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as delay } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
+import { stringify } from "yaml";
+
+const here = (path) => fileURLToPath(new URL(path, import.meta.url));
+export const BIN = here("../../../dist/gateway/cli/main.js");
+const ECHO = here("echo-upstream.mjs");
+const TOKEN = "bench-token-0123456789abcdef";
+
+/**
+ * A policy as people write them. Whatever the number of rules, five bear on the measured tool, with three argument
+ * conditions and two states among them, and every call is checked for entering a state. The rest concern other tools.
+ */
+export function benchPolicy({ tools = 10, rules = 100, store } = {}) {
+  const onEveryCall = [
+    { id: "everyday", allow: "echo/*", roles: ["worker"] },
+    { id: "not-huge", block: "echo/echo", when: "size(args.message) > 20000000" },
+    { id: "no-drops", block: "echo/*", when: 'args.message.startsWith("DROP TABLE")' },
+    { id: "frozen", block: "*/*", in: ["frozen"] },
+    { id: "no-leaks", ask: "echo/echo", in: ["used"], when: 'args.message.startsWith("mailto:")' },
+  ];
+  const others = Array.from({ length: rules - onEveryCall.length }, (_, index) => ({
+    id: `rule-${index}`,
+    [["allow", "block", "ask"][index % 3]]: `echo/echo_${index + 1}*`,
+    when: `size(args.message) > ${index}`,
+  }));
+  return {
+    version: 1,
+    store,
+    servers: { echo: { command: process.execPath, args: [ECHO, String(tools)] } },
+    builtin: { memory: {}, knowledge: {}, context: {} },
+    agents: { bench: { token: TOKEN, roles: ["worker"] } },
+    states: { frozen: { manual: true }, used: { after: "echo/echo" }, configured: { file: "policy.yaml" } },
+    tools: { "echo/echo": { danger: "safe", requires: ["configured"] } },
+    rules: [...onEveryCall, ...others],
+  };
+}
+
+function running(child, url, more, cleanUp = () => {}) {
+  const exited = once(child, "exit");
+  return {
+    url,
+    ...more,
+    rssMb: () => Number(execFileSync("ps", ["-o", "rss=", "-p", String(child.pid)])) / 1000,
+    async stop() {
+      child.kill();
+      await exited;
+      cleanUp();
+    },
+  };
+}
+
+export async function startGateway(policy = benchPolicy()) {
+  const dir = mkdtempSync(join(tmpdir(), "scopegate-bench-"));
+  writeFileSync(join(dir, "policy.yaml"), stringify(policy));
+  const env = { ...process.env, SCOPEGATE_LOG: "error" };
+  const startedAt = performance.now();
+  const child = spawn(process.execPath, [BIN, "serve", "--port", "0"], {
+    cwd: dir,
+    env,
+    stdio: ["ignore", "pipe", "inherit"],
+  });
+  const [printed] = await once(child.stdout, "data", { signal: AbortSignal.timeout(30_000) });
+  const more = {
+    tool: "echo__echo",
+    headers: { authorization: `Bearer ${TOKEN}` },
+    readyMs: performance.now() - startedAt,
+  };
+  return running(child, /http\S+/.exec(printed)[0], more, () => rmSync(dir, { recursive: true }));
+}
+
+async function startOnFreePort(argsFor) {
+  const probe = createServer().listen(0, "127.0.0.1");
+  await once(probe, "listening");
+  const { port } = probe.address();
+  await once(probe.close(), "close");
+  const child = spawn(process.execPath, [...argsFor(String(port)), process.execPath, ECHO, "10"], { stdio: "ignore" });
+  for (let attempt = 0; attempt < 300; attempt++) {
+    const socket = connect(port, "127.0.0.1");
+    const isUp = await once(socket, "connect").then(Boolean, () => false);
+    socket.destroy();
+    if (isUp) return running(child, `http://127.0.0.1:${port}/mcp`, { tool: "echo" });
+    await delay(100);
+  }
+  child.kill();
+  throw new Error(`${argsFor(port)[0]} did not start`);
+}
+
+export function startMcpProxy() {
+  const script = here("../../../node_modules/mcp-proxy/dist/bin/mcp-proxy.mjs");
+  return startOnFreePort((port) => [script, "--host", "127.0.0.1", "--port", port, "--no-eventStore", "--"]);
+}
+
+export function startBareRelay() {
+  return startOnFreePort((port) => [here("bare-relay.mjs"), port]);
+}
