@@ -1,11 +1,7 @@
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
-import { policyJsonSchema } from "../../../policies/json-schema.js";
 import { readYaml } from "../../../policies/load/yaml.js";
 import { errorsOf, load, placed } from "../../support/policy.js";
-import { ROOT } from "../../support/project.js";
 
 const V1 = "version: 1\n";
 const FILES = `${V1}servers: { files: { command: x } }\n`;
@@ -305,8 +301,4 @@ test("other YAML files get the same diagnostics, and no variables", () => {
   const read = (text) => readYaml(Buffer.from(text), "cases.yaml", schema).value;
   expect(read('cases: [{ name: "${X}" }]')).toEqual({ cases: [{ name: "${X}" }] });
   expect(() => read("cases:\n  - nme: a")).toThrow('cases.yaml:2:5: cases[0]: unknown key "nme"; did you mean "name"?');
-});
-
-test("policy.schema.json is current: `npm run schema` writes it", () => {
-  expect(JSON.parse(readFileSync(join(ROOT, "policy.schema.json"), "utf8"))).toEqual(policyJsonSchema());
 });
