@@ -7,7 +7,7 @@ export interface Operator {
   readonly by: string;
   readonly via: "cli" | "api" | "console";
   readonly store: Store;
-  record(entry: AuditEntry): Promise<void>;
+  record(entry: AuditEntry): Promise<unknown>;
 }
 
 /** What was asked for is not there, or no longer in a state that allows it. */
@@ -22,7 +22,7 @@ export class OperatorError extends ScopegateError {
   }
 }
 
-export function recordAction(operator: Operator, entry: AuditEntry): Promise<void> {
+export async function recordAction(operator: Operator, entry: AuditEntry): Promise<void> {
   const { by, via } = operator;
-  return operator.record({ ...entry, detail: { ...entry.detail, by, via } });
+  await operator.record({ ...entry, detail: { ...entry.detail, by, via } });
 }

@@ -14,13 +14,24 @@ export interface SessionRow {
   readonly granted_nodes: readonly string[];
 }
 
+interface ExpansionRow {
+  readonly at: string;
+  readonly node_ids: readonly string[];
+  readonly reason: string;
+  readonly triggered_by: string;
+}
+
+export interface SessionDetail extends SessionRow {
+  readonly expansions: readonly ExpansionRow[];
+}
+
 export interface ResetChoice {
   readonly session?: string;
   readonly agent?: string;
   readonly all?: boolean;
 }
 
-export function sessionRow({ id, agent, createdAt, lastSeenAt, state }: Session): SessionRow {
+function sessionRow({ id, agent, createdAt, lastSeenAt, state }: Session): SessionRow {
   return {
     id,
     agent,
@@ -31,6 +42,13 @@ export function sessionRow({ id, agent, createdAt, lastSeenAt, state }: Session)
     home_node_id: state.readScope.home,
     granted_nodes: state.readScope.granted,
   };
+}
+
+export function sessionDetail(session: Session): SessionDetail {
+  const expansions = session.state.expansions.map(({ at, nodes, reason, triggeredBy }) => {
+    return { at, node_ids: nodes, reason, triggered_by: triggeredBy };
+  });
+  return { ...sessionRow(session), expansions };
 }
 
 /** Most recently seen first. */

@@ -24,7 +24,7 @@ export function asOperator<Result>(command: Command, act: (operator: Operator) =
       by: operatorName(command),
       via: "cli",
       store,
-      record: async (entry) => void (await store.audit.append(entry)),
+      record: (entry) => store.audit.append(entry),
     }),
   );
 }

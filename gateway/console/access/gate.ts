@@ -1,0 +1,83 @@
+import type { HttpBindings } from "@hono/node-server";
+import type { Context } from "hono";
+import { AuthFailures } from "../../front/identity/failures.js";
+import { Denial } from "../../front/identity/pass.js";
+import type { Runtime } from "../../runtime.js";
+import { isAdminToken } from "./admin-token.js";
+import { BrowserSessions } from "./browser-sessions.js";
+import { readTicket, type Ticket } from "./tickets.js";
+
+/** Just over the time in which `AuthFailures` earns one more record. */
+const CATCH_UP_MS = 31_000;
+
+/** Who was let in. One that showed the admin token has no browser session. */
+export interface Admin {
+  readonly session?: Ticket;
+}
+
+export type Login = { readonly code: string } | { readonly token: string; readonly by: string };
+
+/** Lets in only the admin, and audits everyone else who tries. It throws a `Denial`. */
+export class Gate {
+  readonly sessions: BrowserSessions;
+  readonly #failures: AuthFailures;
+  #catchUp: NodeJS.Timeout | undefined;
+
+  constructor(private readonly runtime: Runtime) {
+    this.sessions = new BrowserSessions(runtime);
+    this.#failures = new AuthFailures(runtime);
+  }
+
+  async admit(c: Context): Promise<Admin> {
+    const admin = await this.#identify(c);
+    if (admin instanceof Denial) return this.#refuse(c, admin);
+    if (!admin.session || this.sessions.hasCsrfToken(c, admin.session)) return admin;
+    return this.#refuse(c, new Denial("forbidden", "The console's cookie is not valid without its CSRF token"));
+  }
+
+  /** For a page load, which can bring no CSRF token and is given no data. */
+  async recognises(c: Context): Promise<boolean> {
+    return !((await this.#identify(c)) instanceof Denial);
+  }
+
+  async signIn(c: Context, login: Login): Promise<Ticket> {
+    const by = "code" in login ? await this.#spendLink(login.code) : (this.#checkToken(login.token) ?? login.by);
+    if (by instanceof Denial) return this.#refuse(c, by);
+    this.runtime.log.info({ by, address: addressOf(c) }, "signed in to the console");
+    return this.sessions.start(c, by);
+  }
+
+  async #identify(c: Context): Promise<Admin | Denial> {
+    const [, token] = /^Bearer +(\S.*)$/i.exec(c.req.header("authorization") ?? "") ?? [];
+    if (token !== undefined) return this.#checkToken(token) ?? {};
+    const session = await this.sessions.find(c);
+    if (session === undefined) return new Denial("no_token", "The admin token is required");
+    return session === "ended" ? new Denial("invalid_token", "The console session has ended") : { session };
+  }
+
+  #checkToken(token: string): Denial | undefined {
+    return isAdminToken(this.runtime, token) ? undefined : new Denial("invalid_token", "That is not the admin token");
+  }
+
+  async #spendLink(code: string): Promise<string | Denial> {
+    const { keys, store } = this.runtime;
+    const ticket = await readTicket("login", code, keys.console);
+    if (ticket === "invalid") return new Denial("invalid_token", "The login link is not valid for this gateway");
+    if (ticket === "expired") return new Denial("invalid_token", "The login link has expired");
+    const isFirst = await store.counters.spendOnce(`console:${ticket.id}`, ticket.expiresAt);
+    return isFirst ? ticket.by : new Denial("invalid_token", "The login link has already been used");
+  }
+
+  async #refuse(c: Context, denial: Denial): Promise<never> {
+    await this.#failures.record(denial, addressOf(c));
+    this.#catchUp ??= setTimeout(() => {
+      this.#catchUp = undefined;
+      void this.#failures.catchUp();
+    }, CATCH_UP_MS).unref();
+    throw denial;
+  }
+}
+
+function addressOf(c: Context<{ Bindings: HttpBindings }>): string | undefined {
+  return c.env.incoming.socket.remoteAddress;
+}

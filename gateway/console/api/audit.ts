@@ -1,0 +1,42 @@
+import { Hono } from "hono";
+import * as z from "zod";
+import { parseFilter } from "../../audit/filter.js";
+import { OperatorError } from "../../operator/operator.js";
+import type { Runtime } from "../../runtime.js";
+import { briefRow } from "../views/brief-row.js";
+import { decisionChart } from "../views/chart.js";
+import { reasoningOf } from "../views/reasoning.js";
+import { type AdminEnv, pageSize, queryOf } from "./request.js";
+
+const text = z.string().max(2000).optional();
+const filters = { event: text, agent: text, session: text, tool: text, decision: text, since: text, until: text };
+
+const paging = {
+  limit: pageSize(100),
+  before: z
+    .string()
+    .regex(/^\d{1,15}$/, "expected a row's id")
+    .optional(),
+  brief: z.stringbool().default(false),
+};
+
+export function auditRoutes(runtime: Runtime): Hono<AdminEnv> {
+  const api = new Hono<AdminEnv>();
+  const { audit } = runtime.store;
+  api.get("/", async (c) => {
+    const { event, limit, before, brief, ...rest } = queryOf(c, { ...filters, ...paging });
+    const found = await audit.latest(parseFilter({ ...rest, event: event ? [event] : [] }), limit + 1, before);
+    const rows = found.slice(0, limit);
+    return c.json({ rows: brief ? rows.map(briefRow) : rows, more: found.length > limit });
+  });
+  api.get("/chart", async (c) => {
+    const { event = "call", ...rest } = queryOf(c, filters);
+    return c.json(await decisionChart(audit, parseFilter({ ...rest, event: [event] })));
+  });
+  api.get("/:id{[0-9]+}", async (c) => {
+    const row = await audit.get(c.req.param("id"));
+    if (!row) throw new OperatorError("not_found", `the audit log has no row ${c.req.param("id")}`);
+    return c.json({ row, reasoning: runtime.mask(reasoningOf(runtime.policy, row)) });
+  });
+  return api;
+}

@@ -1,0 +1,24 @@
+import type { Context } from "hono";
+import type { ContentfulStatusCode } from "hono/utils/http-status";
+import { StoreUnavailableError } from "../../../adapters/store/engine.js";
+import { ScopegateError } from "../../../policies/errors.js";
+import { Denial } from "../../front/identity/pass.js";
+import { OperatorError } from "../../operator/operator.js";
+import type { Runtime } from "../../runtime.js";
+
+export const CHALLENGE = 'Bearer realm="scopegate-admin"';
+
+function classify(error: Error): [ContentfulStatusCode, string] | undefined {
+  if (error instanceof Denial) return error.code === "forbidden" ? [403, "forbidden"] : [401, "unauthorized"];
+  if (error instanceof OperatorError) return [error.code === "not_found" ? 404 : 409, error.code];
+  if (error instanceof StoreUnavailableError) return [503, "unavailable"];
+  return error instanceof ScopegateError ? [400, "invalid_request"] : undefined;
+}
+
+export function errorResponse(c: Context, error: Error, runtime: Runtime): Response {
+  const [status, code] = classify(error) ?? [500, "internal_error"];
+  if (status === 500) runtime.log.error({ err: error, path: c.req.path }, "the admin API failed");
+  const description = status === 500 ? "the request failed; the gateway's log says why" : runtime.mask(error.message);
+  if (status === 401) c.header("WWW-Authenticate", CHALLENGE);
+  return c.json({ error: code, error_description: description }, status);
+}

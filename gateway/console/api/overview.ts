@@ -1,0 +1,32 @@
+import { Hono } from "hono";
+import * as z from "zod";
+import { isJsonObject, type JsonObject } from "../../../policies/json.js";
+import type { Runtime } from "../../runtime.js";
+import { namesOf, statusOf } from "../views/overview.js";
+import { serverDetail } from "../views/servers.js";
+import { type AdminEnv, bodyOf, name } from "./request.js";
+
+const question = z.strictObject({
+  tool: z.string().min(1),
+  agent: name.optional(),
+  args: z.custom<JsonObject>(isJsonObject, "expected an object").optional(),
+  states: z.array(name).optional(),
+  home: name.optional(),
+  room: name.optional(),
+});
+
+/** What the gateway is running, and how it would decide. */
+export function overviewRoutes(runtime: Runtime): Hono<AdminEnv> {
+  const api = new Hono<AdminEnv>();
+  api.get("/status", async (c) => c.json(await statusOf(runtime, c.get("admin").session?.by)));
+  api.get("/servers", async (c) => {
+    const servers = await Promise.all([...runtime.sources.values()].map((source) => serverDetail(runtime, source)));
+    return c.json(runtime.mask({ servers, pins_error: runtime.pins.error }));
+  });
+  api.get("/names", (c) => c.json(namesOf(runtime.policy, runtime.sources.values())));
+  api.post("/explain", async (c) => {
+    const asked = await bodyOf(c, question, runtime.policy.config.limits.request_size);
+    return c.json(runtime.mask(await runtime.explain(asked)));
+  });
+  return api;
+}

@@ -1,0 +1,81 @@
+import type { Context, MiddlewareHandler } from "hono";
+import * as z from "zod";
+import { ScopegateError } from "../../../policies/errors.js";
+import { isName, NAME_RULE } from "../../front/placement.js";
+import type { Operator } from "../../operator/operator.js";
+import type { Runtime } from "../../runtime.js";
+import type { Admin } from "../access/gate.js";
+
+export interface AdminEnv {
+  Variables: { admin: Admin };
+}
+
+export const name = z.string().refine(isName, `expected ${NAME_RULE}`);
+/** Whom the audit log names for what is done with the admin token. */
+export const by = name.default("admin");
+
+export function pageSize(usual: number): z.ZodType<number> {
+  return z.coerce.number().int().min(1).max(1000).default(usual);
+}
+
+/** The store can hold no such name, and PostgreSQL would fail on being asked for one. */
+export const refuseNul: MiddlewareHandler = async (c, next) => {
+  if (c.req.url.includes("%00")) throw new ScopegateError("the URL holds a NUL character");
+  await next();
+};
+
+function checked<Value>(schema: z.ZodType<Value>, given: unknown): Value {
+  const result = schema.safeParse(given);
+  if (result.success) return result.data;
+  const problems = result.error.issues.map(({ path, message }) => [...path, message].join(": "));
+  throw new ScopegateError(problems.join("; "));
+}
+
+/** An unknown parameter is an error, so that a misspelt `session` cannot turn into "all sessions". */
+export function queryOf<Shape extends z.ZodRawShape>(c: Context, shape: Shape): z.output<z.ZodObject<Shape>> {
+  return checked(z.strictObject(shape), c.req.query());
+}
+
+/** For the same reason, a body is an error where the query holds the parameters. */
+export async function refuseBody(c: Context): Promise<void> {
+  const text = await textOf(c, "{}".length);
+  if (text !== "" && text !== "{}") throw new ScopegateError("give this request's parameters in the query, not a body");
+}
+
+export async function bodyOf<Value>(c: Context, schema: z.ZodType<Value>, maxBytes: number): Promise<Value> {
+  // A form on another site cannot send this type.
+  if (!/^application\/json\s*(;|$)/i.test(c.req.header("content-type") ?? "")) {
+    throw new ScopegateError("the Content-Type must be application/json");
+  }
+  const text = await textOf(c, maxBytes);
+  if (text === undefined) throw new ScopegateError(`the body is larger than ${maxBytes} bytes`);
+  return checked(schema, parseJson(text));
+}
+
+/** Undefined if it is too large. */
+async function textOf(c: Context, maxBytes: number): Promise<string | undefined> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of c.req.raw.body?.values({ preventCancel: true }) ?? []) {
+    size += chunk.length;
+    if (size > maxBytes) return undefined;
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks).toString();
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    // The parser's own message would quote the body, which may hold a credential.
+    throw new ScopegateError("the body is not valid JSON");
+  }
+}
+
+/** A console session acts under the name that it signed in with. */
+export function operatorOf(c: Context<AdminEnv>, runtime: Runtime, claimedName: string): Operator {
+  const { session } = c.get("admin");
+  const identity = session ? ({ by: session.by, via: "console" } as const) : ({ by: claimedName, via: "api" } as const);
+  return { ...identity, store: runtime.store, record: (entry) => runtime.record(entry) };
+}

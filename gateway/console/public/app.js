@@ -1,0 +1,38 @@
+import { hasSession, messageOf, onSessionEnd, signIn } from "./lib/api.js";
+import { applyTheme } from "./lib/theme.js";
+import { signInPage } from "./pages/sign-in.js";
+import { shell } from "./shell.js";
+
+const root = /** @type {HTMLElement} */ (document.getElementById("app"));
+let lifetime = new AbortController();
+
+/** @param {(signal: AbortSignal) => HTMLElement} view */
+function show(view) {
+  lifetime.abort();
+  lifetime = new AbortController();
+  root.replaceChildren(view(lifetime.signal));
+}
+
+/** @param {string} [problem] */
+function showSignIn(problem) {
+  show(() => signInPage(() => show(shell), problem));
+}
+
+/** Spends a login link's code, having first taken it out of the address bar and the history. */
+async function followLink() {
+  const code = location.hash.slice(1);
+  history.replaceState(null, "", "/console");
+  if (code !== "") await signIn({ code });
+}
+
+applyTheme();
+onSessionEnd(showSignIn);
+try {
+  if (location.pathname === "/console/login") await followLink();
+  if (hasSession()) show(shell);
+  else showSignIn();
+} catch (error) {
+  // A link that is opened twice should not hide a session that still works.
+  if (hasSession()) show(shell);
+  else showSignIn(messageOf(error));
+}

@@ -1,0 +1,84 @@
+// The CSRF token is kept for this origin alone, port included, which a cookie cannot be.
+const CSRF_KEY = "scopegate-csrf";
+
+/** @typedef {Record<string, string | number | boolean | undefined>} Query */
+
+/** @type {(reason?: string) => void} */
+let sessionEnded = () => {};
+
+export class ApiError extends Error {
+  /**
+   * @param {number} status
+   * @param {string} message
+   */
+  constructor(status, message) {
+    super(message.charAt(0).toUpperCase() + message.slice(1));
+    this.status = status;
+  }
+}
+
+/** @param {unknown} error */
+export function messageOf(error) {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function hasSession() {
+  return localStorage.getItem(CSRF_KEY) !== null;
+}
+
+/** @param {(reason?: string) => void} listener */
+export function onSessionEnd(listener) {
+  sessionEnded = listener;
+}
+
+/** @param {string} [reason] */
+function endSession(reason) {
+  localStorage.removeItem(CSRF_KEY);
+  sessionEnded(reason);
+}
+
+/** @param {Query} query */
+export function queryString(query) {
+  const given = Object.entries(query).filter(([, value]) => value !== undefined && value !== "");
+  return given.length > 0 ? `?${new URLSearchParams(given.map(([key, value]) => [key, String(value)]))}` : "";
+}
+
+/**
+ * @param {string} method
+ * @param {string} path
+ * @param {{ query?: Query, body?: unknown }} [options]
+ * @returns {Promise<any>} The caller knows its route's shape.
+ */
+export async function send(method, path, { query = {}, body } = {}) {
+  const csrfToken = localStorage.getItem(CSRF_KEY);
+  const response = await fetch(`/admin/${path}${queryString(query)}`, {
+    method,
+    headers: { "Content-Type": "application/json", "Scopegate-CSRF": csrfToken ?? "" },
+    body: body === undefined ? undefined : JSON.stringify(body),
+  }).catch(() => Promise.reject(new ApiError(0, "The gateway does not answer.")));
+  if (response.ok) return response.json();
+
+  const isRefused = path !== "login" && [401, 403].includes(response.status);
+  // Another tab may have signed in anew while this request was under way.
+  if (isRefused && csrfToken === localStorage.getItem(CSRF_KEY)) endSession("Your session has ended.");
+  const answer = await response.json().catch(() => ({}));
+  throw new ApiError(response.status, answer.error_description ?? `The gateway answered ${response.status}.`);
+}
+
+/**
+ * @param {string} path
+ * @param {Query} [query]
+ */
+export function get(path, query) {
+  return send("GET", path, { query });
+}
+
+/** @param {{ code: string } | { token: string, by?: string }} login */
+export async function signIn(login) {
+  localStorage.setItem(CSRF_KEY, (await send("POST", "login", { body: login })).csrf_token);
+}
+
+export async function signOut() {
+  await send("POST", "logout");
+  endSession();
+}

@@ -1,0 +1,133 @@
+/** @import { ApprovalRow } from "../../../operator/approvals.js" */
+import { ApiError, get, messageOf, send } from "../lib/api.js";
+import { h } from "../lib/dom.js";
+import { span } from "../lib/format.js";
+import { poll } from "../lib/poll.js";
+import { update } from "../lib/update.js";
+import { blank, facts, sessionLink, verdict } from "../parts/blocks.js";
+import { jsonBlock } from "../parts/code.js";
+import { failure, loading } from "../parts/live.js";
+import { notify } from "../parts/notices.js";
+
+/** An agent can ask without end; the rest come in as these are settled. */
+const MAX_OPEN_CARDS = 50;
+
+/**
+ * A card never moves by itself: new ones are added below, and settled ones keep their place and size until they are
+ * cleared away. So the call under an Approve button is always the one that was read.
+ * @param {AbortSignal} signal
+ */
+export function approvalsPage(signal) {
+  /** @type {Map<string, ReturnType<typeof approvalCard>>} */
+  const cards = new Map();
+  const list = h("div", { class: "stack" });
+  const placeholder = h("div", { class: "card" }, loading());
+  const summary = h("p", { class: "muted", role: "status" });
+
+  /** @param {{ approvals: ApprovalRow[] }} answer */
+  function show({ approvals }) {
+    const pending = new Set(approvals.map(({ id }) => id));
+    for (const [id, card] of cards) card.refresh(pending.has(id));
+    for (const approval of approvals.slice(0, MAX_OPEN_CARDS).filter(({ id }) => !cards.has(id))) {
+      const card = approvalCard(approval, () => refresh());
+      cards.set(approval.id, card);
+      list.append(card.element);
+    }
+    summary.textContent = summaryOf(pending.size);
+    placeholder.hidden = cards.size > 0;
+    update(placeholder, blank("approvals", "All clear", "A call that needs an operator's consent appears here."));
+  }
+
+  function clearSettled() {
+    for (const [id, card] of cards) {
+      if (!card.isSettled()) continue;
+      card.element.remove();
+      cards.delete(id);
+    }
+    refresh();
+  }
+
+  const onError = (/** @type {unknown} */ error) => update(placeholder, failure(error));
+  const refresh = poll(signal, { load: () => get("approvals"), onData: show, onError });
+  const toolbar = h("div", { class: "toolbar" }, summary, h("button", { onclick: clearSettled }, "Clear settled"));
+  return h("div", { class: "stack narrow" }, toolbar, placeholder, list);
+}
+
+/** @param {number} waiting */
+function summaryOf(waiting) {
+  if (waiting > MAX_OPEN_CARDS) return `${waiting} calls wait; these are the oldest.`;
+  return waiting === 1 ? "1 call waits." : `${waiting || "No"} calls wait.`;
+}
+
+/**
+ * @param {ApprovalRow} approval
+ * @param {() => void} onDecided
+ */
+function approvalCard(approval, onDecided) {
+  const { id, tool, agent, session, rule, reason, args, expires_at } = approval;
+  const footer = h("footer");
+  const element = h(
+    "article",
+    { class: "card approval", "aria-label": `${tool} for ${agent}` },
+    h(
+      "header",
+      {},
+      h("h2", { class: "subject" }, verdict("ask"), h("code", {}, tool)),
+      h("code", { class: "muted" }, id),
+    ),
+    h(
+      "div",
+      { class: "body" },
+      facts({ Why: reason, Rule: rule, Agent: agent, Session: sessionLink(session) }),
+      jsonBlock("Arguments", args),
+    ),
+    footer,
+  );
+  /** @type {"pending" | "sending" | "approved" | "denied" | "gone"} */
+  let phase = "pending";
+
+  /** @param {typeof phase} next */
+  function enter(next) {
+    element.dataset.phase = phase = next;
+    // Unlike `disabled`, this lets a button keep the focus.
+    const idle = { "aria-disabled": phase !== "pending" };
+    update(
+      footer,
+      h("p", {}, captionOf(phase, Date.parse(expires_at) - Date.now())),
+      h("button", { ...idle, onclick: () => decide("deny") }, "Deny"),
+      h("button", { ...idle, class: "primary", onclick: () => decide("approve") }, "Approve"),
+    );
+  }
+
+  /** @param {"approve" | "deny"} verb */
+  async function decide(verb) {
+    if (phase !== "pending") return;
+    enter("sending");
+    try {
+      enter((await send("POST", `approvals/${id}/${verb}`)).status);
+      notify(`${verb === "approve" ? "Approved" : "Denied"} ${tool} for ${agent}.`);
+    } catch (error) {
+      enter(error instanceof ApiError && [404, 409].includes(error.status) ? "gone" : "pending");
+      notify(messageOf(error), "bad");
+    }
+    onDecided();
+  }
+
+  enter("pending");
+  return {
+    element,
+    isSettled: () => phase !== "pending" && phase !== "sending",
+    refresh: (/** @type {boolean} */ isPending) => phase === "pending" && enter(isPending ? "pending" : "gone"),
+  };
+}
+
+/**
+ * @param {string} phase
+ * @param {number} remainingMs
+ */
+function captionOf(phase, remainingMs) {
+  if (phase === "approved") return "Approved, for one call";
+  if (phase === "denied") return "Denied";
+  if (phase === "gone") return remainingMs > 0 ? "Decided elsewhere" : "Expired";
+  return `Expires in ${span(Math.max(0, remainingMs))}`;
+}

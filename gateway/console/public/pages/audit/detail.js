@@ -1,0 +1,84 @@
+/** @import { AuditRow, DecisionInput } from "../../../../../adapters/store/audit-log.js" */
+/** @import { Reasoning } from "../../../views/reasoning.js" */
+import { get } from "../../lib/api.js";
+import { h } from "../../lib/dom.js";
+import { duration, shortHash, words } from "../../lib/format.js";
+import { hrefOf } from "../../lib/route.js";
+import { callout, facts, sessionLink, steps, verdict } from "../../parts/blocks.js";
+import { jsonBlock } from "../../parts/code.js";
+import { openDialog } from "../../parts/dialogs.js";
+import { live } from "../../parts/live.js";
+
+/**
+ * @param {AbortSignal} signal
+ * @param {string} id
+ */
+export function openDetail(signal, id) {
+  const open = new AbortController();
+  const { element } = live(open.signal, () => get(`audit/${id}`), detail);
+  openDialog(signal, "drawer", `Record ${id}`, element).addEventListener("close", () => open.abort());
+}
+
+/** @param {{ row: AuditRow, reasoning?: Reasoning }} answer */
+function detail({ row, reasoning }) {
+  const title = row.decision ? [verdict(row.decision), h("code", {}, row.tool)] : words(row.event);
+  const canTry = row.input?.request.target.kind === "tool";
+  return h(
+    "div",
+    { class: "stack" },
+    h(
+      "div",
+      {},
+      h("h3", { class: "subject" }, title),
+      row.reason?.split("\n").map((line) => h("p", {}, line)),
+    ),
+    summary(row),
+    reasoning && why(reasoning, row.input),
+    row.args && jsonBlock("Arguments", row.args),
+    row.detail && jsonBlock("Detail", row.detail),
+    canTry && h("p", {}, h("a", { class: "button", href: hrefOf("explain", { row: row.id }) }, "Try it in Explain")),
+  );
+}
+
+/** @param {AuditRow} row */
+function summary({
+  at,
+  agent,
+  user,
+  session,
+  method,
+  tool,
+  decision,
+  rule,
+  outcome,
+  duration_ms,
+  approved_by,
+  policy,
+}) {
+  return facts({
+    Time: at,
+    Agent: agent,
+    User: user,
+    Session: sessionLink(session),
+    Method: method,
+    Tool: !decision && tool,
+    Rule: rule,
+    Outcome: outcome && (duration_ms === undefined ? outcome : `${outcome}, after ${duration(duration_ms)}`),
+    "Approved by": approved_by,
+    Policy: policy && h("code", { title: policy }, shortHash(policy)),
+  });
+}
+
+/**
+ * @param {Reasoning} reasoning
+ * @param {DecisionInput | undefined} input
+ */
+function why({ basis, steps: sentences, note }, input) {
+  return h(
+    "section",
+    { class: "stack tight" },
+    h("h3", {}, "Reasoning"),
+    note && callout("info", note),
+    basis === "traced" ? steps(sentences) : input && jsonBlock("Recorded facts", input.facts),
+  );
+}

@@ -1,0 +1,121 @@
+/** @import { Status } from "../views/overview.js" */
+import { get, signOut } from "./lib/api.js";
+import { h } from "./lib/dom.js";
+import { shortHash } from "./lib/format.js";
+import { poll } from "./lib/poll.js";
+import { currentRoute, hrefOf } from "./lib/route.js";
+import { nextTheme, themeName } from "./lib/theme.js";
+import { update } from "./lib/update.js";
+import { approvalsPage } from "./pages/approvals.js";
+import { auditPage } from "./pages/audit.js";
+import { explainPage } from "./pages/explain.js";
+import { serversPage } from "./pages/servers.js";
+import { sessionsPage } from "./pages/sessions.js";
+import { brand, icon } from "./parts/icons.js";
+import { attempt } from "./parts/notices.js";
+
+const AUDIT = /** @type {const} */ ({ name: "audit", title: "Audit", render: auditPage });
+const PAGES = /** @type {const} */ ([
+  AUDIT,
+  { name: "approvals", title: "Approvals", render: approvalsPage },
+  { name: "servers", title: "Servers", render: serversPage },
+  { name: "sessions", title: "Sessions", render: sessionsPage },
+  { name: "explain", title: "Explain", render: explainPage },
+]);
+
+function currentPage() {
+  return PAGES.find(({ name }) => name === currentRoute().page) ?? AUDIT;
+}
+
+/**
+ * The frame around the pages. What it has to say goes in places of a fixed size, so that it never moves a page.
+ * @param {AbortSignal} signal
+ */
+export function shell(signal) {
+  const nav = h("nav", { "aria-label": "Pages" });
+  const heading = h("h1", { tabindex: -1 });
+  const health = h("div", { class: "health", role: "status" });
+  const operator = h("p", { class: "operator" });
+  const content = h("div", { class: "page" });
+  /** @type {Status | undefined} */
+  let status;
+  let pageLifetime = new AbortController();
+
+  function showFrame() {
+    const waiting = status?.pending_approvals ? `(${status.pending_approvals}) ` : "";
+    document.title = `${waiting}${currentPage().title} · Scopegate`;
+    update(nav, navLinks(status));
+  }
+
+  function showPage() {
+    pageLifetime.abort();
+    pageLifetime = new AbortController();
+    const { title, render } = currentPage();
+    heading.textContent = title;
+    content.replaceChildren(render(AbortSignal.any([signal, pageLifetime.signal])));
+    showFrame();
+  }
+
+  function navigate() {
+    showPage();
+    scrollTo(0, 0);
+    heading.focus();
+  }
+
+  poll(signal, {
+    load: () => get("status"),
+    onData(/** @type {Status} */ fresh) {
+      status = fresh;
+      update(health, healthOf(fresh));
+      update(operator, h("strong", {}, fresh.by), h("span", {}, `Scopegate ${fresh.version}`));
+      showFrame();
+    },
+    onError: () => update(health, h("span", { class: "pill bad" }, "No answer from the gateway; retrying")),
+    inBackground: true,
+  });
+  addEventListener("hashchange", navigate, { signal });
+  showPage();
+
+  return h(
+    "div",
+    { class: "shell" },
+    h("button", { class: "skip", onclick: () => heading.focus() }, "Skip to the page"),
+    h("aside", {}, brand(), nav, h("footer", {}, operator, themeButton(), signOutButton())),
+    h("main", {}, h("header", {}, heading, health), content),
+  );
+}
+
+/** @param {Status | undefined} status */
+function navLinks(status) {
+  const waiting = status?.pending_approvals ?? 0;
+  return PAGES.map(({ name, title }) =>
+    h(
+      "a",
+      { href: hrefOf(name), "aria-current": name === currentPage().name && "page" },
+      icon(name),
+      h("span", {}, title),
+      name === "approvals" && waiting > 0 && h("span", { class: "count" }, waiting),
+    ),
+  );
+}
+
+/** @param {Status} status */
+function healthOf({ policy, policy_error }) {
+  if (policy_error) return h("a", { class: "pill bad", href: hrefOf("servers") }, "Policy edit rejected");
+  return h("span", { class: "pill good" }, "Policy ", h("code", {}, shortHash(policy)));
+}
+
+function themeButton() {
+  const label = () => `Theme: ${themeName()}`;
+  const button = h("button", { class: "quiet", title: label(), "aria-label": label() }, icon("theme"));
+  button.onclick = () => {
+    nextTheme();
+    button.title = button.ariaLabel = label();
+  };
+  return button;
+}
+
+function signOutButton() {
+  const attributes = { class: "quiet", title: "Sign out", "aria-label": "Sign out", onclick: () => attempt(signOut) };
+  return h("button", attributes, icon("leave"));
+}
