@@ -3,7 +3,7 @@ import type { StoredEntry } from "./entries.js";
 import { KnowledgeError } from "./errors.js";
 import type { Knowledge } from "./tables.js";
 
-export interface Suppression {
+interface Suppression {
   readonly winner: StoredEntry;
   readonly loser: StoredEntry;
   readonly at: string;

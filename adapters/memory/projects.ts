@@ -4,7 +4,7 @@ import type { Database } from "../store/database.js";
 import { connect } from "../text/stored.js";
 import { changeProject, type Memory, type MemoryTables } from "./tables.js";
 
-export interface ProjectSummary {
+interface ProjectSummary {
   readonly project: string;
   /** False for a deleted project whose global items remain. */
   readonly exists: boolean;
@@ -13,7 +13,7 @@ export interface ProjectSummary {
   readonly global_items: number;
 }
 
-export interface Deletion {
+interface Deletion {
   readonly project: string;
   readonly items_deleted: number;
   readonly global_items_kept: number;

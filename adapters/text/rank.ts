@@ -8,7 +8,7 @@ export interface Candidate {
   readonly body: ReadonlyMap<string, number>;
 }
 
-export interface Ranking {
+interface Ranking {
   readonly queries: readonly (readonly string[])[];
   readonly shelves: readonly number[];
   readonly bodyWeight: number;

@@ -296,9 +296,14 @@ describeStores("knowledge", (open) => {
       expect((await tools.update_knowledge({ id: own }, moveTo("hr:default"))).error).toBe("changed_meanwhile");
     });
 
-    test("follows a rule that blocks a scope, as it follows the read scope", async () => {
+    test("follows rules that block a scope or ask before it changes", async () => {
       const rules = [{ id: "no-payroll", block: "*/*", touching: { knowledge: "acme:payroll" } }];
-      tools = storedTools(store, { policy: { rules } });
+      const danger = ["moderate", "destructive"];
+      const ask = { id: "ask-global", ask: "knowledge/*", danger, touching: { knowledge: "global:*" } };
+      await write("Count in cents", "cents", "global:default");
+      tools = storedTools(store, { policy: { rules: [...rules, ask] } });
+      expect(await tools.update_knowledge({ id: own, scope: "global:default" })).toEqual({ refused: "ask-global" });
+      expect(await found("cents", "acme:billing")).toEqual(["Count in cents"]);
       expect(await found("money", "acme:billing")).toEqual(["Invoices go out weekly"]);
       expect(await tools.delete_knowledge({ id: secret })).toEqual({ refused: "no-payroll" });
       expect(Object.keys((await tools.get_namespaces({ style: "long" })).namespaces.acme.scopes)).toEqual([

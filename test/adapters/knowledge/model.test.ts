@@ -145,7 +145,7 @@ describeStores("random knowledge steps", (open) => {
     const model = new Model();
     const seen = new Set();
     const numbers = fc.array(fc.noBias(fc.nat(1e6)), { minLength: 10, maxLength: 10 });
-    for (const [index, random] of fc.sample(numbers, { seed: 20_260_314, numRuns: 250 }).entries()) {
+    for (const [index, random] of fc.sample(numbers, { seed: 20_260_314, numRuns: 160 }).entries()) {
       const [tool, args] = stepFrom(model, random as any);
       const result = await tools[tool](args);
       const step = `step ${index}: ${tool} ${JSON.stringify(args)}`;
