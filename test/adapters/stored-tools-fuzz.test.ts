@@ -68,7 +68,7 @@ describeStores("random input to every memory and knowledge tool", (open) => {
     const offered = sources.flatMap((source) => source.offer().tools);
     const calls = offered.map(({ name, inputSchema }) => fc.tuple(fc.constant(name), valuesFor(inputSchema, known)));
     const answered = new Set();
-    for (const [name, args] of fc.sample(fc.oneof(...calls), { seed: 4, numRuns: 400 })) {
+    for (const [name, args] of fc.sample(fc.oneof(...calls), { seed: 4, numRuns: 600 })) {
       const result = await tools[name](JSON.parse(JSON.stringify(args)));
       if (result.isError)
         expect(result).toEqual({ isError: true, error: expect.any(String), message: expect.any(String) });
