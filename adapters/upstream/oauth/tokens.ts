@@ -20,6 +20,8 @@ export class Tokens {
   #grant: Promise<Grant | undefined> | undefined;
   #renewing: Promise<Grant | undefined> | undefined;
   #notBefore = 0;
+  /** The login that open connections were made with. */
+  #login: string | undefined;
 
   /** `onLogin` is called when somebody has signed in or out. */
   constructor(
@@ -36,6 +38,7 @@ export class Tokens {
   /** Undefined if there is none yet: the server may want none, and else its refusal says where to get one. */
   async current(): Promise<string | undefined> {
     const grant = await (this.#grant ??= this.#load());
+    this.#login ??= grant?.login;
     const isDue = grant?.renewAt !== undefined && Date.now() >= Math.max(grant.renewAt, this.#notBefore);
     if (!isDue || !(grant.refreshToken || this.#isForClient)) return grant?.accessToken;
     try {
@@ -99,9 +102,14 @@ export class Tokens {
   }
 
   async #reload(): Promise<void> {
-    const before = await this.#grant?.catch(() => undefined);
-    const after = await (this.#grant = this.#load()).catch(() => before);
-    if (after?.login !== before?.login && !this.#isForClient) this.onLogin();
+    try {
+      const login = (await (this.#grant = this.#load()))?.login;
+      const isOther = login !== this.#login;
+      this.#login = login;
+      if (isOther && !this.#isForClient) this.onLogin();
+    } catch {
+      // The next request reads the store again.
+    }
   }
 
   #accept(stored: object | undefined): Grant | undefined {

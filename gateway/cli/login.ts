@@ -1,0 +1,93 @@
+import { spawn } from "node:child_process";
+import { type Command, Option } from "commander";
+import { readPolicy } from "../../adapters/policy-file.js";
+import type { Owner } from "../../adapters/upstream/accounts.js";
+import { ScopegateError } from "../../policies/errors.js";
+import type { Policy } from "../../policies/policy.js";
+import type { ServerConfig } from "../../policies/schema.js";
+import { agentError } from "./support/names.js";
+import { policyFileOf } from "./support/options.js";
+import { print } from "./support/output.js";
+import { withStore } from "./support/workspace.js";
+
+/** Each takes the URL as an argument. The `open` package would pass it through PowerShell on Windows. */
+const OPENERS: Partial<Record<NodeJS.Platform, [string, ...string[]]>> = {
+  darwin: ["open"],
+  win32: ["rundll32", "url.dll,FileProtocolHandler"],
+};
+
+interface LoginFlags extends Owner {
+  readonly browser: boolean;
+  readonly logout?: boolean;
+}
+
+export function define(command: Command): void {
+  command
+    .argument("<server>", "one of the policy's servers")
+    .addOption(new Option("--agent <name>", "whose login it is, where oauth.per is agent").conflicts("user"))
+    .option("--user <name>", "whose login it is, where oauth.per is user")
+    .option("--no-browser", "only print the address to open")
+    .option("--logout", "forget the login")
+    .action((name: string, flags: LoginFlags) => run(command, name, flags));
+}
+
+async function run(command: Command, name: string, { agent, user, browser, logout }: LoginFlags): Promise<void> {
+  const policy = readPolicy(policyFileOf(command), { lenient: true });
+  const config = serverOf(policy, name);
+  const owner = { agent, user };
+  // A login can always be forgotten, also one that the policy no longer has a use for.
+  if (!logout) checkOwner(policy, name, config, owner);
+  const whose = agent === undefined ? (user === undefined ? "" : ` for user ${user}`) : ` for agent ${agent}`;
+  const { logIn, logOut } = await import("../../adapters/upstream/oauth/login.js");
+
+  await withStore(command, async ({ credentials }) => {
+    const login = { name, config, owner, credentials };
+    if (logout)
+      return print((await logOut(login)) ? `Signed out of ${name}${whose}.` : `There was no login to ${name}${whose}.`);
+    const issuer = await logIn(login, (url) => {
+      print(`To sign in to ${name}${whose}, open:\n\n${url.href}\n`);
+      if (browser) openInBrowser(url);
+    });
+    print(`Signed in to ${name}${whose} at ${issuer}.`);
+  });
+}
+
+function serverOf({ config: { servers } }: Policy, name: string): ServerConfig {
+  const config = Object.hasOwn(servers, name) ? servers[name] : undefined;
+  if (!config)
+    throw new ScopegateError(`There is no server ${name}; the policy has ${Object.keys(servers).join(", ") || "none"}`);
+  if (config.url === undefined)
+    throw new ScopegateError(`${name} is started by a command; OAuth is for servers with a url`);
+  // Other servers' variables need not be set, but this one's do.
+  const [, unset] = /\$\{(\w+)\}/.exec(JSON.stringify([config.url, config.oauth, config.headers])) ?? [];
+  if (unset) throw new ScopegateError(`${name} needs the environment variable ${unset}, which is not set`);
+  if (!config.oauth && Object.keys(config.headers).some((header) => header.toLowerCase() === "authorization")) {
+    throw new ScopegateError(
+      `${name} has an Authorization header, so a login would not be used; remove it, or add oauth`,
+    );
+  }
+  return config;
+}
+
+function checkOwner(policy: Policy, name: string, { oauth }: ServerConfig, { agent, user }: Owner): void {
+  const per = oauth?.per ?? "gateway";
+  const given = agent === undefined ? (user === undefined ? "gateway" : "user") : "agent";
+  if (given !== per) {
+    const needed = per === "gateway" ? `leave out --${given}` : `give --${per} NAME`;
+    throw new ScopegateError(
+      `${name} has one login for ${per === "gateway" ? "the gateway" : `each ${per}`} (oauth.per): ${needed}`,
+    );
+  }
+  const { agents, auth } = policy.config;
+  // A JWT may name an agent that the policy does not list.
+  if (agent !== undefined && agents && !auth && !Object.hasOwn(agents, agent))
+    throw agentError(`There is no agent ${agent}`, policy);
+}
+
+function openInBrowser(url: URL): void {
+  const [opener, ...args] = OPENERS[process.platform] ?? ["xdg-open"];
+  // The address has been printed, so a machine without a browser loses nothing.
+  spawn(opener, [...args, url.href], { stdio: "ignore", detached: true })
+    .on("error", () => {})
+    .unref();
+}
