@@ -12,6 +12,8 @@ const statements = (rowNumber: string): string[] => [
     created_at text not null, updated_at text not null, fields text not null)`,
   "create index memory_items_by_shelf on memory_items (shelf)",
   "create index memory_items_by_fingerprint on memory_items (fingerprint) where fingerprint is not null",
+  // An import does not hold the locks of the projects that it adds to.
+  "create unique index memory_entities_once on memory_items (fingerprint) where label = 'EntityFact'",
   "create index memory_items_newest on memory_items (tier, updated_at, seq) where superseded_by is null",
   "create index memory_items_by_label on memory_items (tier, label, updated_at, seq) where superseded_by is null",
   `create table memory_relations (
