@@ -2,6 +2,7 @@ import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import { ErrorCode, type InputRequired, type Message, RpcError } from "../rpc.js";
 import type { Offer, SourceCall } from "../source.js";
 import type { Channel } from "./channel.js";
+import { isNestedTooDeeply } from "./definitions.js";
 import { ConnectionGone } from "./failures.js";
 import type { Flight } from "./flight.js";
 import { Flights } from "./flights.js";
@@ -72,6 +73,8 @@ export class Connection implements PeerListener {
   }
 
   notification(message: Message, onStreamOf?: number): void {
+    // What cannot be written out again must not be passed on.
+    if (isNestedTooDeeply(message.params)) return;
     switch (message.method) {
       case "notifications/progress":
         return this.#notices.progress(message);

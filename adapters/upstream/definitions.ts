@@ -88,14 +88,14 @@ function withoutNulls(shape: Shape, definition: JsonObject): JsonObject {
 function faultOf(kind: ListKind, definition: JsonObject, mirrorsHeaders: boolean): string | undefined {
   const member = misfit(SHAPES[kind.name], definition);
   if (member !== undefined) return `its ${member} is missing or malformed`;
-  if (isDeeperThan(MAX_DEPTH, definition)) return "it is nested too deeply";
+  if (isNestedTooDeeply(definition)) return "it is nested too deeply";
   const hasBadMark = mirrorsHeaders && kind.name === "tools" && !marksAreValid(definition.inputSchema, new Set());
   return hasBadMark ? "it has an invalid x-mcp-header" : undefined;
 }
 
-export function isDeeperThan(depth: number, value: unknown): boolean {
+export function isNestedTooDeeply(value: unknown, depth = MAX_DEPTH): boolean {
   if (typeof value !== "object" || value === null) return false;
-  return depth === 0 || Object.values(value).some((member) => isDeeperThan(depth - 1, member));
+  return depth === 0 || Object.values(value).some((member) => isNestedTooDeeply(member, depth - 1));
 }
 
 function marksAreValid(schema: unknown, seen: Set<string>): boolean {

@@ -1,6 +1,7 @@
 import type { Offer, Party, SourceEvent } from "../source.js";
 import type { Account } from "./accounts.js";
 import type { Access } from "./dialer.js";
+import { Unavailable } from "./failures.js";
 import { Link, type Shared } from "./link.js";
 import { Tokens, usesOAuth } from "./oauth/tokens.js";
 
@@ -13,8 +14,9 @@ export interface PoolListener {
   emit(event: SourceEvent): void;
   /** Whether the party uses this pool's account. */
   serves(party: Party): boolean;
-  /** Called before a link is opened. Throws if there is no room for it. */
-  makeRoom(): void;
+  hasRoom(): boolean;
+  /** Frees an idle link if need be. False if there is still no room for another. */
+  makeRoom(): boolean;
 }
 
 /** The links that use one account, shared among parties as `share` says. */
@@ -50,17 +52,16 @@ export class Pool {
 
   offer(party: Party | undefined): Offer | undefined {
     const link = this.shown(party);
-    link?.supervisor.connection?.listings.refreshIfStale();
+    if (party && this.#isInDoubt) this.learnOffer(party);
+    (link ?? this.links.values().next().value)?.supervisor.connection?.listings.refreshIfStale();
     return link?.offer ?? this.newcomerOffer;
   }
 
-  /** Whether the party's offer can be known only by opening a link. */
-  needsSpare(party: Party): boolean {
-    return !this.shown(party) && (this.#isInDoubt || !this.newcomerOffer);
-  }
-
-  openSpare(): void {
-    this.#open(SPARE);
+  /** Opens the spare if the party's offer cannot be known without it. A mere doubt takes nobody's link away. */
+  learnOffer(party?: Party): void {
+    if (this.shown(party)) return;
+    const isOpenable = this.newcomerOffer ? this.#isInDoubt && this.listener.hasRoom() : this.listener.makeRoom();
+    if (isOpenable) this.#open(SPARE);
   }
 
   /** The party's link: the one that it has, or the spare, or a new one. */
@@ -69,24 +70,28 @@ export class Pool {
     const own = this.links.get(seat);
     if (own) return own;
     const spare = this.links.get(SPARE);
-    if (!spare) return this.#open(seat);
-    this.links.delete(SPARE);
-    this.links.set(seat, spare);
-    return spare;
+    if (spare) {
+      this.links.delete(SPARE);
+      this.links.set(seat, spare);
+      return spare;
+    }
+    if (this.listener.makeRoom()) return this.#open(seat);
+    const max = this.shared.options.config.max_connections;
+    throw new Unavailable(`has no connection free: all ${max} (max_connections) are in use`);
   }
 
   release(): void {
     this.#access.tokens?.close();
   }
 
-  #seatOf({ agent, session }: Party): string {
+  /** An agent that acts for several people keeps their state apart too. */
+  #seatOf({ agent, user, session }: Party): string {
     const { share } = this.shared.options.config;
-    return share === "agent" ? agent : share === "session" ? session : "";
+    return share === "agent" ? JSON.stringify([agent, user]) : share === "session" ? session : "";
   }
 
   #open(seat: Seat): Link {
     const { listener } = this;
-    listener.makeRoom();
     let shown = this.newcomerOffer;
     const link: Link = new Link(this.shared, this.#access, {
       onOffer: (offer, isFresh) => {

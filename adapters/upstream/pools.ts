@@ -24,7 +24,7 @@ export class Pools {
   readonly #byAccount = new Map<string, Pool>();
   readonly #closing = new Set<Promise<void>>();
   readonly #sweeper: NodeJS.Timeout;
-  #isClosed = false;
+  isClosed = false;
 
   constructor(
     private readonly options: UpstreamOptions,
@@ -49,12 +49,12 @@ export class Pools {
   }
 
   of(account: Account): Pool {
-    if (this.#isClosed) throw new Unavailable("was stopped");
     const known = this.#byAccount.get(account.key);
     if (known) return known;
     const pool: Pool = new Pool(this.#shared, account, {
       emit: this.emit,
       serves: (party) => this.find(party) === pool,
+      hasRoom: () => this.#hasRoom(),
       makeRoom: () => this.#makeRoom(),
     });
     this.#byAccount.set(account.key, pool);
@@ -67,20 +67,24 @@ export class Pools {
   }
 
   async close(): Promise<void> {
-    this.#isClosed = true;
+    this.isClosed = true;
     clearInterval(this.#sweeper);
     for (const place of this.places) this.#free(place);
     for (const pool of this.all) pool.release();
     await Promise.all(this.#closing);
   }
 
-  #makeRoom(): void {
-    const { places } = this;
-    const max = this.options.config.max_connections;
-    if (places.length < max) return;
-    const [longestIdle] = idleFirst(places);
-    if (!longestIdle) throw new Unavailable(`has no connection free: all ${max} (max_connections) are in use`);
-    this.#free(longestIdle);
+  #hasRoom(): boolean {
+    return !this.isClosed && this.places.length < this.options.config.max_connections;
+  }
+
+  /** A link without a connection holds no state, so it goes first. */
+  #makeRoom(): boolean {
+    const idle = this.#hasRoom() ? [] : idleFirst(this.places);
+    const place =
+      idle.find(({ link }) => link.supervisor.status.state !== "ready" && !link.supervisor.starting) ?? idle[0];
+    if (place) this.#free(place);
+    return this.#hasRoom();
   }
 
   /** The last link stays, to follow the server's state and lists, unless it holds one session's state. */
@@ -98,9 +102,12 @@ export class Pools {
     this.pastRestarts += link.supervisor.restarts;
     const closing = link.supervisor.close().finally(() => this.#closing.delete(closing));
     this.#closing.add(closing);
-    if (this.#isClosed) return;
-    this.emit({ type: "status" });
-    if (link.offer && link.offer !== pool.newcomerOffer) this.emit({ type: "offer" });
+    if (this.isClosed) return;
+    // A listener may ask for an offer, which could take the room that has just been made.
+    queueMicrotask(() => {
+      this.emit({ type: "status" });
+      if (link.offer && link.offer !== pool.newcomerOffer) this.emit({ type: "offer" });
+    });
   }
 }
 

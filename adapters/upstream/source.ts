@@ -38,7 +38,7 @@ class UpstreamSource implements Source {
     this.#pools = new Pools(options, (event) => this.#emit(event));
     const account = this.#pools.accounts.first();
     this.#first = account && this.#pools.of(account);
-    this.#first?.openSpare();
+    this.#first?.learnOffer();
   }
 
   offer(party?: Party): Offer {
@@ -98,22 +98,16 @@ class UpstreamSource implements Source {
   #linkOf(party: Party): Link {
     const account = this.#pools.accounts.of(party);
     if (account instanceof Unavailable) throw account;
+    if (this.#pools.isClosed) throw new Unavailable("was stopped");
     return this.#pools.of(account).take(party);
   }
 
-  /** Opens a link if the party's offer cannot be known without one. */
   #shownTo(party: Party): Link | undefined {
     const account = this.#pools.accounts.of(party);
-    if (account instanceof Unavailable) return undefined;
-    try {
-      const pool = this.#pools.of(account);
-      if (pool.needsSpare(party)) pool.openSpare();
-      return pool.shown(party);
-    } catch (error) {
-      // The party's first call will say why.
-      if (error instanceof Unavailable) return undefined;
-      throw error;
-    }
+    if (account instanceof Unavailable || this.#pools.isClosed) return undefined;
+    const pool = this.#pools.of(account);
+    pool.learnOffer(party);
+    return pool.shown(party);
   }
 
   /**

@@ -6,6 +6,10 @@ const LINE_FEED = Buffer.from("\n");
 /** Room for the fields that surround a message. */
 const FRAMING_BYTES = 1024;
 
+export function isEventStream(contentType: string | null): boolean {
+  return /^text\/event-stream/i.test(contentType ?? "");
+}
+
 /** An event stream without the events that are too large to hold. Each of those is reported to the receiver. */
 export function boundedEvents(response: IncomingMessage, receiver: Receiver): ReadableStream<Uint8Array> {
   let isCancelled = false;

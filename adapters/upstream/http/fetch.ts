@@ -5,7 +5,7 @@ import { ConnectionGone, HttpRefusal, OutcomeUnknown, Unavailable } from "../fai
 import type { Tokens } from "../oauth/tokens.js";
 import { parseJson } from "../wire/outline.js";
 import type { Receiver } from "../wire/transport.js";
-import { boundedEvents } from "./events.js";
+import { boundedEvents, isEventStream } from "./events.js";
 import { type HttpRequest, readBody, sendRequest } from "./request.js";
 
 const MAX_ERROR_BYTES = 2 ** 20;
@@ -99,7 +99,7 @@ async function toResponse(response: IncomingMessage, receiver: Receiver): Promis
     response.on("error", () => {}).resume();
     return new Response(null, { status: 202, headers });
   }
-  if (/^text\/event-stream/i.test(type)) return new Response(boundedEvents(response, receiver), { headers });
+  if (isEventStream(type)) return new Response(boundedEvents(response, receiver), { headers });
   const body = await readBody(response, receiver.maxBytes());
   if (!body) throw new OversizedBody();
   return new Response(body, { headers });

@@ -2,6 +2,7 @@ import { type JSONRPCMessage, StreamableHTTPClientTransport } from "@modelcontex
 import { OutcomeUnknown } from "../failures.js";
 import { backoffMs, deferred, later, settlesWithin } from "../time.js";
 import type { Outgoing, Receiver, Transport } from "../wire/transport.js";
+import { isEventStream } from "./events.js";
 import { type Endpoint, type Fetch, upstreamFetch } from "./fetch.js";
 import { endsConnection, reportFailure } from "./report.js";
 
@@ -12,8 +13,17 @@ const FAREWELL_MS = 1000;
 /** The time that an answered request's stream has to end by itself, which keeps its socket for the next. */
 const LINGER_MS = 1000;
 const MAX_POSTS = 256;
+const MAX_RESUMPTIONS = 3;
+const BRIEF_MS = 1000;
+const MAX_IMPOSED_DELAY_MS = 5000;
 
 const RESUMING = { initialReconnectionDelay: 250, reconnectionDelayGrowFactor: 2, maxReconnectionDelay: 30_000 };
+
+interface Exchange {
+  readonly sdk: StreamableHTTPClientTransport;
+  isStreaming: boolean;
+  isAnswered: boolean;
+}
 
 /**
  * Streamable HTTP in both eras. Each message gets an SDK transport of its own, which costs next to nothing,
@@ -23,7 +33,7 @@ export class StreamableTransport implements Transport {
   readonly kind = "http";
   hasBackChannel = false;
   readonly #fetch: Fetch;
-  readonly #requests = new Map<number, { sdk: StreamableHTTPClientTransport; isAnswered: boolean }>();
+  readonly #requests = new Map<number, Exchange>();
   readonly #posts = new Set<StreamableHTTPClientTransport>();
   #sessionId: string | undefined;
   #version: string | undefined;
@@ -40,26 +50,33 @@ export class StreamableTransport implements Transport {
   }
 
   request(id: number, message: Outgoing, headers?: Record<string, string>): void {
-    const sdk = this.#open(this.#fetch, 3);
-    const exchange = { sdk, isAnswered: false };
+    const fetch: Fetch = async (url, init) => {
+      const response = await this.#fetch(url, init);
+      exchange.isStreaming = response.status === 200 && isEventStream(response.headers.get("content-type"));
+      return response;
+    };
+    const sdk = this.#open(fetch, MAX_RESUMPTIONS);
+    const exchange: Exchange = { sdk, isStreaming: false, isAnswered: false };
     this.#requests.set(id, exchange);
     sdk.onmessage = (incoming) => {
       if (message.method === "initialize") this.#sessionId = sdk.sessionId;
       exchange.isAnswered ||= !("method" in incoming);
       this.receiver.message(incoming, { onStreamOf: id });
     };
-    const onRequestStreamEnd = (): void =>
-      this.receiver.failed(id, new OutcomeUnknown("closed the stream before it answered"));
-    sdk
-      .send(message as JSONRPCMessage, { headers, onRequestStreamEnd })
-      .catch((error: unknown) => this.#requests.has(id) && reportFailure(this.receiver, id, error));
+    const onRequestStreamEnd = (): void => {
+      if (this.#requests.has(id)) this.receiver.failed(id, new OutcomeUnknown("closed the stream before it answered"));
+    };
+    sdk.send(message as JSONRPCMessage, { headers, onRequestStreamEnd }).then(
+      () => exchange.isStreaming || onRequestStreamEnd(),
+      (error: unknown) => this.#requests.has(id) && reportFailure(this.receiver, id, error),
+    );
   }
 
   release(id: number): void {
     const exchange = this.#requests.get(id);
     this.#requests.delete(id);
-    if (exchange?.isAnswered) later(LINGER_MS, () => void exchange.sdk.close());
-    else void exchange?.sdk.close();
+    if (!exchange?.isAnswered) void exchange?.sdk.close();
+    else if (exchange.isStreaming) later(LINGER_MS, () => void exchange.sdk.close());
   }
 
   async post(message: Outgoing): Promise<void> {
@@ -103,14 +120,19 @@ export class StreamableTransport implements Transport {
   }
 
   #open(fetch: Fetch, maxRetries: number): StreamableHTTPClientTransport {
+    let openedAt = performance.now();
+    let briefStreams = 0;
     const sdk = new StreamableHTTPClientTransport(this.endpoint.url, {
       fetch,
       sessionId: this.#sessionId,
       protocolVersion: this.#version,
       reconnectionOptions: { ...RESUMING, maxRetries },
-      // A server may name the delay, but cannot make it nothing.
-      reconnectionScheduler(reconnect, delay, attempt) {
-        const timer = later(Math.max(delay, backoffMs(attempt + 1)), reconnect);
+      // A server may name the delay, but one whose streams keep ending at once is not asked in a tight loop.
+      reconnectionScheduler(reconnect, delay) {
+        briefStreams = performance.now() - openedAt < BRIEF_MS ? briefStreams + 1 : 1;
+        const waitMs = Math.max(delay, Math.min(backoffMs(briefStreams), MAX_IMPOSED_DELAY_MS));
+        openedAt = performance.now() + waitMs;
+        const timer = later(waitMs, reconnect);
         return () => clearTimeout(timer);
       },
     });

@@ -1,6 +1,9 @@
+import { readFileSync } from "node:fs";
+import { onTestFinished } from "vitest";
 import { InputRequired } from "../../../adapters/rpc.js";
 import { upstreamSource } from "../../../adapters/upstream/source.js";
 import { policySchema } from "../../../policies/schema.js";
+import { fixtureServer, Project } from "../../support/project.js";
 
 const NO_LOGINS = { credentials: { get: async () => undefined }, onEvent: () => () => {} };
 
@@ -63,4 +66,37 @@ export function failureOf(promise) {
     (result) => ({ result }),
     ({ code, message, data }) => ({ code, message, ...(data !== undefined && { data }) }),
   );
+}
+
+/** `openUpstream` for the length of one test, once its first start has ended. */
+export async function started(entry, options?) {
+  const up = openUpstream(entry, options);
+  onTestFinished(up.close);
+  await up.source.starting();
+  return up;
+}
+
+export function faulty(settings = {}, entry = {}) {
+  return { ...fixtureServer("faulty-server.mjs", JSON.stringify(settings)), ...entry };
+}
+
+/** A file name in a folder that lasts for one test. */
+export function scratchFile() {
+  const project = new Project();
+  onTestFinished(() => project.close());
+  return project.path("scratch");
+}
+
+export function linesOf(file) {
+  return readFileSync(file, "utf8").trim().split("\n");
+}
+
+/** A process that has ended, and that nobody has waited for, does not count. */
+export function isRunning(pid) {
+  try {
+    process.kill(pid, 0);
+    return process.platform !== "linux" || !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, "utf8"));
+  } catch {
+    return false;
+  }
 }
