@@ -7,6 +7,7 @@ import { type PinDifference, withAccepted } from "../pins/differences.js";
 import { lockFileOf, readLock, writeLock } from "../pins/lock-file.js";
 import { differencesIn, type Survey, survey } from "../pins/survey.js";
 import { printable } from "../printable.js";
+import { createRedactor } from "../redaction/redactor.js";
 import { policyFileOf } from "./support/options.js";
 import { print, printError, printJson } from "./support/output.js";
 
@@ -63,7 +64,9 @@ async function surveyServers(policyFile: string): Promise<Survey> {
   const gateway = await openGateway({ policyFile, watch: false });
   try {
     const found = await survey(gateway);
-    for (const [server, why] of found.unreachable) {
+    // A server's last words may hold the credentials that it was given.
+    const redactor = createRedactor({ secrets: gateway.policy.secrets, patterns: gateway.policy.config.redact.patterns });
+    for (const [server, why] of redactor.json([...found.unreachable])) {
       printError(printable(`${server} could not be asked for its tools, so its pins stay as they are: ${why}`));
     }
     return found;

@@ -1,29 +1,43 @@
 import type { Party, Source, ToolDefinition } from "../../adapters/source.js";
+import { settlesWithin } from "../../adapters/upstream/time.js";
 import type { Policy } from "../../policies/policy.js";
 import type { ServerConfig } from "../../policies/schema.js";
 import type { Runtime } from "../runtime.js";
 import { differencesOf, type PinDifference } from "./differences.js";
 import type { Lock } from "./lock-file.js";
 
+/** Enough for a server that is fetched on its first start. */
+const PATIENCE_MS = 30_000;
+
 /** What the policy's servers offer now. Built-in tools are not pinned. */
 export interface Survey {
   readonly offered: ReadonlyMap<string, readonly ToolDefinition[]>;
   /** Why each of the other servers could not be asked. */
   readonly unreachable: ReadonlyMap<string, string>;
-  /** Servers that were not asked, or not with every agent's credentials, so that no tool is known to be gone. */
+  /** Servers that were not asked, or that may offer somebody else more, so that no tool is known to be gone. */
   readonly partlySeen: ReadonlySet<string>;
 }
 
-/** A server may offer each set of credentials other tools. Undefined stands for the gateway's own. */
-function partiesFor(server: ServerConfig, { config }: Policy): (Party | undefined)[] {
-  const isPersonal = server.per_agent ?? server.per_user ?? (server.oauth && server.oauth.per !== "gateway");
-  const agents = isPersonal ? Object.entries(config.agents ?? {}) : [];
-  return [undefined, ...agents.map(([agent, { roles, user }]) => ({ agent, roles, user, session: `pin:${agent}` }))];
+/** Such a server may offer each set of credentials other tools. */
+function isPersonal({ per_agent: perAgent, per_user: perUser, oauth }: ServerConfig): boolean {
+  return perAgent !== undefined || perUser !== undefined || (oauth?.per ?? "gateway") !== "gateway";
 }
 
-async function toolsOf(source: Source, party: Party | undefined): Promise<readonly ToolDefinition[]> {
-  await source.starting?.(party);
-  return source.offer(party).tools;
+function partiesIn({ config }: Policy): Party[] {
+  const agents = Object.entries(config.agents ?? {});
+  return agents.map(([agent, { roles, user }]) => ({ agent, roles, user, session: `pin:${agent}` }));
+}
+
+/** The server's tools, or why it gave none. */
+async function ask(source: Source, server: ServerConfig, policy: Policy): Promise<ToolDefinition[] | string> {
+  const parties = isPersonal(server) ? [undefined, ...partiesIn(policy)] : [undefined];
+  const started = Promise.all(parties.map(async (party) => source.starting?.(party)));
+  await settlesWithin(Math.max(server.start_wait, PATIENCE_MS), started);
+
+  const tools = parties.flatMap((party) => source.offer(party).tools);
+  const { state, lastError, connections } = source.status();
+  const hasAnswered = tools.length > 0 || (state === "ready" && connections !== 0);
+  return hasAnswered ? tools : (lastError ?? "no connection to it is open");
 }
 
 export async function survey({ policy, sources }: Pick<Runtime, "policy" | "sources">): Promise<Survey> {
@@ -32,13 +46,10 @@ export async function survey({ policy, sources }: Pick<Runtime, "policy" | "sour
   const partlySeen = new Set<string>();
   const asked = Object.entries(policy.config.servers).map(async ([name, server]) => {
     const source = sources.get(name);
-    if (!source) return void partlySeen.add(name);
-    const lists = await Promise.all(partiesFor(server, policy).map((party) => toolsOf(source, party)));
-    const { state, lastError } = source.status();
-    const answered = state === "ready" || lists.some((tools) => tools.length > 0);
-    if (answered) offered.set(name, lists.flat());
-    else unreachable.set(name, lastError ?? state.replace("_", " "));
-    if (!answered || lists.slice(1).some((tools) => tools.length === 0)) partlySeen.add(name);
+    const answer = source && (await ask(source, server, policy));
+    if (typeof answer === "string") unreachable.set(name, answer);
+    else if (answer) offered.set(name, answer);
+    if (!offered.has(name) || isPersonal(server)) partlySeen.add(name);
   });
   await Promise.all(asked);
   return { offered, unreachable, partlySeen };
