@@ -65,7 +65,10 @@ async function surveyServers(policyFile: string): Promise<Survey> {
   try {
     const found = await survey(gateway);
     // A server's last words may hold the credentials that it was given.
-    const redactor = createRedactor({ secrets: gateway.policy.secrets, patterns: gateway.policy.config.redact.patterns });
+    const redactor = createRedactor({
+      secrets: gateway.policy.secrets,
+      patterns: gateway.policy.config.redact.patterns,
+    });
     for (const [server, why] of redactor.json([...found.unreachable])) {
       printError(printable(`${server} could not be asked for its tools, so its pins stay as they are: ${why}`));
     }

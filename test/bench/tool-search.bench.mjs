@@ -48,7 +48,7 @@ async function reportRecall(set, tools, atLeast) {
 
 /** Serves the tools of the server at each place in the list under `/PLACE`. */
 async function serveUpstreams(toolLists) {
-  const upstream = createServer(async (request, response) => {
+  const answer = async (request, response) => {
     if (request.method !== "POST") return void response.writeHead(405).end();
     const { id, method, params } = await json(request);
     if (id === undefined) return void response.writeHead(202).end();
@@ -58,7 +58,8 @@ async function serveUpstreams(toolLists) {
         ? { protocolVersion: params.protocolVersion, capabilities: { tools: {} }, serverInfo }
         : { tools: toolLists[Number(request.url.slice(1))] };
     response.writeHead(200, { "content-type": "application/json" }).end(JSON.stringify({ jsonrpc: "2.0", id, result }));
-  });
+  };
+  const upstream = createServer((request, response) => void answer(request, response));
   await once(upstream.listen(0, "127.0.0.1"), "listening");
   return upstream;
 }
@@ -104,7 +105,7 @@ async function reportListSizes(rows) {
   const gateway = await openGateway({ policyFile, watch: false });
   const front = await serveHttp(gateway, { port: 0 });
   try {
-    for (const [expose, { token }] of agents) {
+    for (const { expose, token } of Object.values(policy.agents)) {
       const tools = await listedTools(front.url, token);
       report(`expose: ${expose}, ${tools.length} tools listed`, Buffer.byteLength(JSON.stringify(tools)), "bytes");
     }

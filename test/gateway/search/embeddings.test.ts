@@ -41,7 +41,7 @@ afterEach(() => {
   server.close();
 });
 
-async function found(query, { tools = TOOLS, mayUse = (_): boolean => true } = {}) {
+async function found(query, { tools = TOOLS, mayUse = (_tool): boolean => true } = {}) {
   return (await search.search(tools, query, { limit: 2, mayUse, embeddings })).map(({ name }) => name);
 }
 

@@ -18,7 +18,7 @@ const TOOLS = [
   tool("web__open", "Opens a URL"),
 ];
 
-async function found(query, { tools = TOOLS, limit = 5, mayUse = (_): boolean => true } = {}) {
+async function found(query, { tools = TOOLS, limit = 5, mayUse = (_tool): boolean => true } = {}) {
   return (await new ToolSearch(silentLog).search(tools, query, { limit, mayUse })).map(({ name }) => name);
 }
 
