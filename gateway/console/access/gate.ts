@@ -7,8 +7,7 @@ import { isAdminToken } from "./admin-token.js";
 import { BrowserSessions } from "./browser-sessions.js";
 import { readTicket, type Ticket } from "./tickets.js";
 
-/** Just over the time in which `AuthFailures` earns one more record. */
-const CATCH_UP_MS = 31_000;
+const CATCH_UP_MS = 10_000;
 
 /** Who was let in. One that showed the admin token has no browser session. */
 export interface Admin {
@@ -21,11 +20,11 @@ export type Login = { readonly code: string } | { readonly token: string; readon
 export class Gate {
   readonly sessions: BrowserSessions;
   readonly #failures: AuthFailures;
-  #catchUp: NodeJS.Timeout | undefined;
 
   constructor(private readonly runtime: Runtime) {
     this.sessions = new BrowserSessions(runtime);
     this.#failures = new AuthFailures(runtime);
+    setInterval(() => void this.#failures.catchUp(), CATCH_UP_MS).unref();
   }
 
   async admit(c: Context): Promise<Admin> {
@@ -70,10 +69,6 @@ export class Gate {
 
   async #refuse(c: Context, denial: Denial): Promise<never> {
     await this.#failures.record(denial, addressOf(c));
-    this.#catchUp ??= setTimeout(() => {
-      this.#catchUp = undefined;
-      void this.#failures.catchUp();
-    }, CATCH_UP_MS).unref();
     throw denial;
   }
 }
