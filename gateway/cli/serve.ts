@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError } from "commander";
+import { consoleRoutes } from "../console/routes.js";
 import { type HttpFront, serveHttp } from "../front/http.js";
 import { openGateway } from "../gateway.js";
 import { Lifetime } from "./support/lifetime.js";
@@ -22,7 +23,7 @@ async function serve(policyFile: string, { port, host }: ServeOptions): Promise<
   const gateway = await openGateway({ policyFile });
   let front: HttpFront | undefined;
   try {
-    front = await serveHttp(gateway, { port, host });
+    front = await serveHttp(gateway, { port, host, routes: consoleRoutes(gateway) });
     await gateway.listeningAt(front.url);
     print(`Scopegate is serving ${front.url}`);
     await lifetime.stopped;
