@@ -1,3 +1,4 @@
+import { contextSource } from "../adapters/context/source.js";
 import { knowledgeSource } from "../adapters/knowledge/source.js";
 import type { Log } from "../adapters/log.js";
 import { memorySource } from "../adapters/memory/source.js";
@@ -26,7 +27,7 @@ export interface UpstreamNeeds {
 }
 
 export function builtInBlueprints({ config }: Policy, database: Database): Blueprint[] {
-  const { memory, knowledge, scope } = config.builtin;
+  const { memory, knowledge, context, scope } = config.builtin;
   const blueprint = (name: string, { prefix, ...settings }: { prefix: string }, create: () => Source): Blueprint => ({
     name,
     prefix,
@@ -37,6 +38,7 @@ export function builtInBlueprints({ config }: Policy, database: Database): Bluep
     memory && blueprint("memory", memory, () => memorySource(database)),
     knowledge &&
       blueprint("knowledge", knowledge, () => knowledgeSource(database, { crossNamespace: knowledge.cross_namespace })),
+    context && blueprint("context", context, () => contextSource({ roots: context.roots })),
     scope && blueprint("scope", scope, scopeSource),
   ].filter((named) => named !== undefined);
 }

@@ -1,14 +1,9 @@
-import { isAbsolute, relative, sep } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { canonicalPath } from "../../adapters/paths/canonical.js";
+import { contains } from "../../adapters/paths/contains.js";
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import { type Policy, REMOTE_PATHS } from "../../policies/policy.js";
 import { takesPaths } from "../../policies/reads.js";
-
-function contains(folder: string, path: string): boolean {
-  const way = relative(folder, path);
-  return way !== ".." && !way.startsWith(`..${sep}`) && !isAbsolute(way);
-}
 
 async function narrowRoot(root: unknown, base: string): Promise<JsonObject[]> {
   if (!isJsonObject(root)) return [];

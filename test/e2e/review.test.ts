@@ -51,7 +51,7 @@ describe("check", () => {
         "files/move_file is allowed, and no `touches` covers its path-like argument source, destination",
       ],
       ["error", "gone:", expect.stringContaining("gone is down")],
-      ["error", "- pths", 'no tool that files/read_* matches has the argument "pths"; did you mean "paths"?'],
+      ["error", "path:", 'no tool that files/read_* matches has the argument "pths"; did you mean "paths"?'],
       ["error", "- files/read_fil", 'files/read_fil matches no tool; did you mean "files/read_file"?'],
       [
         "error",

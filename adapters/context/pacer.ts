@@ -1,0 +1,21 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+
+const SLICE_MS = 4;
+
+/** Synchronous file calls are several times cheaper than promises. This cuts a long run of them into short slices. */
+export class Pacer {
+  #sliceEndsAt = performance.now() + SLICE_MS;
+
+  constructor(private readonly signal: AbortSignal) {}
+
+  get isDue(): boolean {
+    return performance.now() >= this.#sliceEndsAt;
+  }
+
+  /** Lets other calls run, and throws if this one was cancelled meanwhile. */
+  async rest(): Promise<void> {
+    await nextTurn();
+    this.signal.throwIfAborted();
+    this.#sliceEndsAt = performance.now() + SLICE_MS;
+  }
+}

@@ -1,0 +1,101 @@
+import { join, sep } from "node:path";
+import { canonicalPath } from "../paths/canonical.js";
+import { contains } from "../paths/contains.js";
+import { type Contents, contentsOf, fingerprintOf } from "./directory.js";
+import type { Pacer } from "./pacer.js";
+import { readContext } from "./read.js";
+import { CONTEXT_FILE } from "./schema.js";
+import { isSourceFile, type Selection, selectionFor } from "./selection.js";
+
+const BYTES_PER_TOKEN = 4;
+
+export interface ContextEntry {
+  readonly scope: string;
+  readonly state: "fresh" | "stale" | "missing";
+  readonly has_context: boolean;
+  readonly last_updated?: string;
+  readonly summary?: string;
+}
+
+type Standing = "kept" | "candidate" | "neither";
+
+/** One walk over a project. What the caller may not reach is left out, from the counts too. */
+export class Scan {
+  readonly entries: ContextEntry[] = [];
+  skipped = 0;
+  readonly #selection: Selection;
+
+  constructor(
+    private readonly root: string,
+    private readonly mayShow: (path: string) => boolean,
+    private readonly pacer: Pacer,
+  ) {
+    this.#selection = selectionFor(root);
+  }
+
+  async run(): Promise<this> {
+    await this.#visit(this.root, ".", 0, await contentsOf(this.root, this.pacer));
+    const { compare } = new Intl.Collator("en");
+    this.entries.sort((a, b) => compare(a.scope, b.scope));
+    return this;
+  }
+
+  async #visit(directory: string, scope: string, depth: number, contents: Contents): Promise<Standing> {
+    const below =
+      depth < this.#selection.maxDepth ? await this.#visitFolders(directory, scope, depth, contents) : new Set();
+    const isShown = this.mayShow(directory);
+    const sources = isShown ? contents.files.filter(({ name }) => isSourceFile(name)) : [];
+    if (depth > 0 && sources.length === 0 && !below.has("kept") && !below.has("candidate")) return "neither";
+
+    const tokens = Math.ceil(sources.reduce((bytes, { size }) => bytes + size, 0) / BYTES_PER_TOKEN);
+    const isKept = depth === 0 || below.has("kept") || tokens >= this.#selection.minTokens;
+    if (isShown && isKept) this.entries.push(await this.#entryFor(directory, scope, contents));
+    if (isShown && !isKept) this.skipped++;
+    return isKept ? "kept" : "candidate";
+  }
+
+  async #visitFolders(
+    parent: string,
+    parentScope: string,
+    depth: number,
+    { folders }: Contents,
+  ): Promise<Set<Standing>> {
+    const standings = new Set<Standing>();
+    for (const name of folders) {
+      const scope = depth === 0 ? name : `${parentScope}/${name}`;
+      if (this.pacer.isDue) await this.pacer.rest();
+      if (this.#selection.skips(scope, name)) continue;
+      const directory = parent.endsWith(sep) ? parent + name : parent + sep + name;
+      const contents = await contentsOf(directory, this.pacer).catch(unlessFileError);
+      if (contents) standings.add(await this.#visit(directory, scope, depth + 1, contents));
+    }
+    return standings;
+  }
+
+  async #entryFor(directory: string, scope: string, contents: Contents): Promise<ContextEntry> {
+    const { contextFile } = contents;
+    const file = join(directory, CONTEXT_FILE);
+    const isReadable = contextFile && (contextFile.isSymbolicLink() ? await this.#mayFollow(file) : this.mayShow(file));
+    const reading = isReadable ? readContext(file) : undefined;
+    if (reading?.status !== "valid") return { scope, state: "missing", has_context: false };
+    const { fingerprint, last_updated, summary } = reading.context;
+    return {
+      scope,
+      state: fingerprint === fingerprintOf(contents) ? "fresh" : "stale",
+      has_context: true,
+      last_updated,
+      summary,
+    };
+  }
+
+  async #mayFollow(link: string): Promise<boolean> {
+    const target = await canonicalPath(link).catch(() => undefined);
+    return target !== undefined && contains(this.root, target) && this.mayShow(target);
+  }
+}
+
+/** A folder that cannot be read, or has just gone, does not fail the scan. */
+function unlessFileError(error: NodeJS.ErrnoException): undefined {
+  if (error.syscall === undefined) throw error;
+  return undefined;
+}

@@ -1,0 +1,21 @@
+import { readFileSync, statSync } from "node:fs";
+import { decodeText } from "../../policies/decode.js";
+import { ScopegateError } from "../../policies/errors.js";
+
+export const MAX_FILE_BYTES = 1 << 20;
+
+const ABSENT = new Set(["ENOENT", "ENOTDIR", "ENAMETOOLONG"]);
+
+/** Undefined if there is no such file. Throws for one that is too large, or that could block, as a pipe would. */
+export function readSmallFile(file: string): string | undefined {
+  try {
+    const stats = statSync(file, { throwIfNoEntry: false });
+    if (!stats) return undefined;
+    if (!stats.isFile() || stats.size > MAX_FILE_BYTES)
+      throw new ScopegateError(`${file} is not a regular file of at most 1 MiB`);
+    return decodeText(readFileSync(file));
+  } catch (error) {
+    if (ABSENT.has((error as NodeJS.ErrnoException).code ?? "")) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,157 @@
+import * as z from "zod";
+import { ScopegateError } from "../../policies/errors.js";
+import type { JsonObject } from "../../policies/json.js";
+import { PATH_KIND } from "../../policies/match/data.js";
+import { mayReach } from "../../policies/reach.js";
+import { type BuiltInTool, defineTool, ToolError } from "../built-in.js";
+import type { SourceCall } from "../source.js";
+import { contentsOf, fingerprintOf } from "./directory.js";
+import { type Location, OUTSIDE_ROOTS, pathTouch, type Roots } from "./location.js";
+import { Pacer } from "./pacer.js";
+import { problemWith, readContext } from "./read.js";
+import { Scan } from "./scan.js";
+import { changesSchema, type Context, FILTERABLE, METADATA } from "./schema.js";
+import { writeContext } from "./write.js";
+
+const path = z.string().max(4096).optional().describe("Another project root, inside the configured roots");
+const scope = z.string().max(4096).describe('A directory relative to the project root, such as "src/core" or "."');
+const READS = { danger: "safe", touches: [PATH_KIND] } as const;
+
+interface Place {
+  readonly scope: string;
+  readonly path?: string;
+}
+
+/** `failure` is what the tool's error shape holds besides `scope` and `error`. */
+async function locate(roots: Roots, place: Place, failure: JsonObject): Promise<Location> {
+  const location = await roots.locate(place);
+  if (typeof location === "string") throw new ToolError({ ...failure, scope: place.scope, error: location });
+  return location;
+}
+
+async function open(roots: Roots, place: Place, failure: JsonObject): Promise<Location & { context: Context }> {
+  const location = await locate(roots, place, failure);
+  const reading = readContext(location.file);
+  if (reading.status === "valid") return { ...location, context: reading.context };
+  throw new ToolError({ ...failure, scope: place.scope, error: problemWith(reading, place.scope) });
+}
+
+async function fingerprintNow({ directory }: Location, call: SourceCall): Promise<string> {
+  return fingerprintOf(await contentsOf(directory, new Pacer(call.client.signal)));
+}
+
+function listContexts(roots: Roots): BuiltInTool {
+  return defineTool({
+    name: "list_contexts",
+    description:
+      "Lists the project's directories, each with its summary and whether that is fresh, stale or missing. Start here.",
+    labels: READS,
+    input: z.strictObject({ path }),
+    // The default root is no request for its own data: the listing holds only what the caller may reach.
+    touches: async (input) =>
+      input.path === undefined
+        ? []
+        : [await roots.canonical(input.path)].filter((root) => root !== undefined).map(pathTouch),
+    async run(input, { judgement, client }) {
+      const root = roots.given(input.path);
+      const failed = (error: string): ToolError =>
+        new ToolError({ root, total_directories: 0, skipped_directories: 0, tracked: 0, entries: [], error });
+      const canonical = await roots.canonical(input.path);
+      if (canonical === undefined) throw failed(OUTSIDE_ROOTS);
+      try {
+        const mayShow = (found: string): boolean => mayReach(judgement, pathTouch(found));
+        const { entries, skipped } = await new Scan(canonical, mayShow, new Pacer(client.signal)).run();
+        const tracked = entries.filter((entry) => entry.has_context).length;
+        return { root, total_directories: entries.length, skipped_directories: skipped, tracked, entries };
+      } catch (error) {
+        throw failed(
+          `Failed to scan project at "${root}"${error instanceof ScopegateError ? `: ${error.message}` : ""}`,
+        );
+      }
+    },
+  });
+}
+
+function checkFreshness(roots: Roots): BuiltInTool {
+  return defineTool({
+    name: "check_freshness",
+    description:
+      "Says whether a directory's files have changed since its context was written. If it is stale, read the files, then call update_context.",
+    labels: READS,
+    input: z.strictObject({ scope, path }),
+    touches: (input) => roots.touches(input),
+    async run(input, call) {
+      const found = await open(roots, input, { state: "missing" });
+      const { fingerprint: stored, last_updated } = found.context;
+      const computed = await fingerprintNow(found, call);
+      return {
+        scope: input.scope,
+        state: stored === computed ? "fresh" : "stale",
+        fingerprint: { stored, computed },
+        last_updated,
+      };
+    },
+  });
+}
+
+function queryContext(roots: Roots): BuiltInTool {
+  const filter = z
+    .array(z.string().max(100))
+    .max(100)
+    .optional()
+    .describe(`Only these fields: ${FILTERABLE.join(", ")}`);
+  return defineTool({
+    name: "query_context",
+    description: "Returns what is known of a directory: its summary, files, interfaces, decisions and more.",
+    labels: READS,
+    input: z.strictObject({ scope, filter, path }),
+    touches: (input) => roots.touches(input),
+    async run(input) {
+      const { context } = await open(roots, input, { found: false });
+      const wanted = new Set<string>([
+        ...METADATA,
+        ...(input.filter ?? []).filter((name) => FILTERABLE.includes(name)),
+      ]);
+      const fields = Object.entries(context).filter(([name]) => !input.filter?.length || wanted.has(name));
+      return { found: true, scope: input.scope, context: Object.fromEntries(fields) };
+    },
+  });
+}
+
+function whyNotWritten(error: unknown, where: string): string {
+  if (error instanceof ScopegateError) return error.message;
+  const { code } = error as NodeJS.ErrnoException;
+  if (code === "ENOENT" || code === "ENOTDIR")
+    return `There is no directory "${where}". Use list_contexts to see the scopes.`;
+  if (code === undefined) throw error;
+  return `Could not write .context.yaml at scope "${where}" (${code}).`;
+}
+
+function updateContext(roots: Roots): BuiltInTool {
+  return defineTool({
+    name: "update_context",
+    description:
+      "Writes a directory's context and marks it fresh. Fields that you give replace the old ones, null removes one, and the rest stay.",
+    labels: { danger: "moderate", touches: [PATH_KIND] },
+    input: z.strictObject({ scope, context: changesSchema, path }),
+    touches: (input) => roots.touches(input),
+    async run(input, call) {
+      const location = await locate(roots, input, { updated: false });
+      try {
+        const fingerprint = await fingerprintNow(location, call);
+        return {
+          updated: true,
+          scope: input.scope,
+          fingerprint,
+          last_updated: writeContext(location, input.context, fingerprint),
+        };
+      } catch (error) {
+        throw new ToolError({ updated: false, scope: input.scope, error: whyNotWritten(error, input.scope) });
+      }
+    },
+  });
+}
+
+export function contextTools(roots: Roots): BuiltInTool[] {
+  return [listContexts(roots), checkFreshness(roots), queryContext(roots), updateContext(roots)];
+}
