@@ -7,7 +7,7 @@ import { onceEach } from "../audit/once-each.js";
 import { tableFormat } from "../audit/table.js";
 import { defineUpkeep } from "./audit-upkeep.js";
 import { repeatable } from "./support/options.js";
-import { printError } from "./support/output.js";
+import { printError, write } from "./support/output.js";
 import { withStore } from "./support/workspace.js";
 
 interface Options extends FilterText {
@@ -66,9 +66,4 @@ async function* following(audit: AuditLog, filter: AuditFilter, backlog = Infini
   const interrupted = new AbortController();
   for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => interrupted.abort());
   for await (const row of onceEach(audit.follow(filter, interrupted.signal, backlog))) yield [row];
-}
-
-/** Waits until the reader has taken the text. False if it has left, as `head` does. */
-function write(text: string): Promise<boolean> {
-  return new Promise((resolve) => process.stdout.write(text, (error) => resolve(!error)));
 }
