@@ -1,7 +1,7 @@
 import type { Facts, PolicyRequest, Target, Touch, Unresolved } from "./decision.js";
 import { appliesTo } from "./declaration.js";
 import { PATH_KIND } from "./match/data.js";
-import { isFileUri } from "./match/uri.js";
+import { isFileUri, pathInUrl } from "./match/uri.js";
 import type { Policy } from "./policy.js";
 import { dangerOf, type Profile, profileOf } from "./profile.js";
 import type { Danger } from "./schema.js";
@@ -28,7 +28,7 @@ export function situationOf(policy: Policy, request: PolicyRequest, facts: Facts
   const { target, args } = request;
   const profile = profileOf(policy, target);
   const kinds = kindsOf(target, profile);
-  const given = facts.touched ?? [];
+  const given = facts.touched ?? (args ? [] : listedFile(target));
   const touched = profile.recursive ? given.map((touch) => ({ ...touch, recursive: true })) : given;
   const omitted = args ? kinds.filter((kind) => leavesOut(kind, request, profile, given)) : [];
   const unresolved = [
@@ -47,6 +47,12 @@ export function situationOf(policy: Policy, request: PolicyRequest, facts: Facts
     touched,
     unresolved,
   };
+}
+
+/** A listed `file:` resource names its path already, so one that no read could reach is left out of the list. */
+function listedFile({ kind, name }: Target): Touch[] {
+  const url = kind === "resource" && isFileUri(name) && !name.includes("{") ? URL.parse(name) : null;
+  return url && !url.host ? [{ kind: PATH_KIND, value: pathInUrl(url) }] : [];
 }
 
 function kindsOf({ kind, name, parameters, builtIn }: Target, { touches }: Profile): readonly string[] {

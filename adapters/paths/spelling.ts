@@ -3,7 +3,7 @@ import { win32 } from "node:path";
 import { fileURLToPath } from "node:url";
 import { ScopegateError } from "../../policies/errors.js";
 import { remotePath } from "../../policies/match/path-glob.js";
-import { decodeEscapes, isFileUri } from "../../policies/match/uri.js";
+import { decodeEscapes, isFileUri, pathInUrl } from "../../policies/match/uri.js";
 
 export interface Host {
   readonly windows: boolean;
@@ -78,5 +78,5 @@ export function remoteSpelling(given: string): string {
   if (!isFileUri(checked(given))) return remotePath(given);
   const url = URL.parse(given);
   if (!url) throw new ScopegateError("the file: URI is not valid");
-  return remotePath(checked(decodeEscapes(url.pathname)).replace(/^\/(?=[a-z]:)/i, ""));
+  return remotePath(checked(pathInUrl(url)));
 }

@@ -31,6 +31,11 @@ function withoutDots(uri: string): string {
   return /\/\.\.?(?:\/|$)/.test(path) ? origin + posix.normalize(path) : uri;
 }
 
+/** The path in a `file:` URL, as text alone. */
+export function pathInUrl(url: URL): string {
+  return decodeEscapes(url.pathname).replace(/^\/(?=[a-z]:)/i, "");
+}
+
 export function isFileUri(text: string): boolean {
   // URL parsers skip leading blanks, and tabs and line ends anywhere.
   return /^file:/i.test(text) || (/[^!-~]/.test(text.slice(0, 5)) && URL.parse(text)?.protocol === "file:");

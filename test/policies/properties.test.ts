@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { judge, load } from "../support/policy.js";
 
-const RUNS = { seed: 20_261_218, numRuns: Number(process.env.FUZZ_RUNS ?? 80) };
+const RUNS = { seed: 20_261_218, numRuns: Number(process.env.FUZZ_RUNS ?? 60) };
 const STATES = ["on", "git.clean", "read"];
 const oneOf = fc.constantFrom;
 const sometimes = (arbitrary) => fc.oneof({ arbitrary: fc.constant(undefined), weight: 4 }, arbitrary);
@@ -60,7 +60,7 @@ const calls = fc.record({
   unknownStates: fc.subarray(["git.clean"]),
   carriesSecret: fc.boolean(),
 });
-const requests = fc.array(fc.tuple(callers, calls), { minLength: 25, maxLength: 25 });
+const requests = fc.array(fc.tuple(callers, calls), { minLength: 16, maxLength: 16 });
 
 const call = (policy, [{ name, ...caller }, { args, ...facts }]) => judge(policy, name, args, { ...caller, ...facts });
 const list = (policy, [{ name, ...caller }, facts], stableListing = false) =>

@@ -50,8 +50,8 @@ export function targetOf(text, more = {}): any {
 export function judge(policy, name, args?, options: any = {}): any {
   const { agent = "anonymous", roles = [], user, room, target: more, trace, ...given } = options;
   const target = targetOf(name, more);
-  const { mentions = [], unresolved } = args ? mentionsIn(policy, target, args) : ({} as any);
-  const touched = mentions.map(({ kind, value }) => ({ kind, value: value.replace("file://", "") }));
+  const { mentions, unresolved } = args ? mentionsIn(policy, target, args) : ({} as any);
+  const touched = mentions?.map(({ kind, value }) => ({ kind, value: value.replace("file://", "") }));
   const request = { caller: { agent, roles, user }, target, room, args };
   return decide(policy, request, { states: [], touched, unresolved, ...given }, trace);
 }

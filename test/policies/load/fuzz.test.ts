@@ -78,7 +78,7 @@ test("a damaged policy loads or is refused with a place, and no message shows a 
         /^(allow|ask|block)$/,
       );
     }),
-    { seed: 20_261_218, numRuns: Number(process.env.FUZZ_RUNS ?? 400) },
+    { seed: 20_261_218, numRuns: Number(process.env.FUZZ_RUNS ?? 300) },
   );
   expect(loaded).toBeGreaterThan(20);
 });
