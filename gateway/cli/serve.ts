@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError } from "commander";
 import { consoleRoutes } from "../console/routes.js";
 import { type HttpFront, serveHttp } from "../front/http.js";
 import { openGateway } from "../gateway.js";
+import { clientEntry, tokenVariableFor } from "../setup/client-entry.js";
 import { Lifetime } from "./support/lifetime.js";
 import { policyFileOf } from "./support/options.js";
 import { print } from "./support/output.js";
@@ -25,7 +26,8 @@ async function serve(policyFile: string, { port, host }: ServeOptions): Promise<
   try {
     front = await serveHttp(gateway, { port, host, routes: consoleRoutes(gateway) });
     await gateway.listeningAt(front.url);
-    print(`Scopegate is serving ${front.url}`);
+    const entry = clientEntry({ url: front.url, tokenVariable: tokenVariableFor(gateway.policy.config.agents) });
+    print(`Scopegate is serving ${front.url}\n\nAdd this to your client's settings:\n${entry}`);
     await lifetime.stopped;
     // The door stays open meanwhile: a legacy client answers a call's questions in requests of their own.
     await lifetime.drain(gateway);

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { createServer, type RequestListener, type Server } from "node:http";
-import { type AddressInfo, isIPv6 } from "node:net";
+import { type AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { getRequestListener } from "@hono/node-server";
 import type { Hono } from "hono";
@@ -14,7 +14,7 @@ import { Reply } from "./http/reply.js";
 import { otherRoutes } from "./http/routes.js";
 import { METADATA_PATH } from "./identity/challenge.js";
 import { requiresAuthentication } from "./identity/pass.js";
-import { bareAddress, isLoopback } from "./loopback.js";
+import { bareAddress, isLoopback, reachableName } from "./loopback.js";
 import { toRpcError } from "./wire/outgoing.js";
 
 /** Longer than load balancers keep an idle connection, so that it is never we who close one as they reuse it. */
@@ -95,9 +95,4 @@ async function shutDown(server: Server, endpoint: Endpoint): Promise<void> {
   server.closeAllConnections();
   await closed;
   await endpoint.close();
-}
-
-function reachableName(host: string): string {
-  if (host === "0.0.0.0" || host === "::") return "127.0.0.1";
-  return isIPv6(host) ? `[${host}]` : host;
 }

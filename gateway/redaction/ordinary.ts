@@ -13,7 +13,7 @@ const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const HEX = /^[\da-f]{24,}$/i;
 const LONG_WORD = /^[a-z\d+=]{12,}$|^[\w+=-]{32,}$/i;
 
-function looksRandom(part: string): boolean {
+export function looksRandom(part: string): boolean {
   if (UUID.test(part) || HEX.test(part)) return true;
   return LONG_WORD.test(part) && /[a-z]/.test(part) && /[A-Z]/.test(part) && /[\d+=]/.test(part);
 }

@@ -3,7 +3,7 @@ import { decodeEscapes } from "../match/uri.js";
 import type { KeyPath } from "./findings.js";
 import { isUnfilled } from "./variables.js";
 
-const CREDENTIAL_NAME = /token|secret|passw|credential|cookie|authorization|(?:^|[_-]|api)(?:key|pat|pass)$/i;
+export const CREDENTIAL_NAME = /token|secret|passw|credential|cookie|authorization|(?:^|[_-]|api)(?:key|pat|pass)$/i;
 const FOLDER_NAME = /(?:HOME|PWD|PATH|DIR|DIRECTORY|FOLDER|ROOT|PROFILE|APPDATA|FILE)$/i;
 const ABSOLUTE_PATH = /^(?:[/~]|[a-z]:[/\\])/i;
 

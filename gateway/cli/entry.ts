@@ -1,0 +1,53 @@
+import { fileURLToPath } from "node:url";
+import { type Command, Option } from "commander";
+import { readPolicy } from "../../adapters/policy-file.js";
+import { ScopegateError } from "../../policies/errors.js";
+import type { Policy } from "../../policies/policy.js";
+import { hostHome } from "../../policies/read-scope/index.js";
+import { endpointUrl } from "../front/http/addresses.js";
+import { reachableName } from "../front/loopback.js";
+import { callerNamed, roomNamed } from "../review/subject.js";
+import { clientEntry, type ClientName, CLIENTS, tokenVariableFor, type Way } from "../setup/client-entry.js";
+import { policyFileOf } from "./support/options.js";
+import { print } from "./support/output.js";
+
+interface EntryOptions {
+  readonly client: ClientName;
+  readonly agent?: string;
+  readonly room?: string;
+  readonly stdio?: boolean;
+}
+
+export function define(command: Command): void {
+  command
+    .argument("[node]", "the home node of the client's sessions")
+    .addOption(new Option("--client <name>", "whose settings it is for").choices(CLIENTS).default("claude"))
+    .option("--agent <name>", "the agent that the client acts as")
+    .option("--room <name>", "offer only this room's tools")
+    .option("--stdio", "have the client start the gateway, as Claude Desktop needs")
+    .action((node: string | undefined, options: EntryOptions) => {
+      const policy = readPolicy(policyFileOf(command), { lenient: true });
+      const caller = callerNamed(policy, options.agent);
+      const home = node === undefined ? undefined : (hostHome(policy, caller, node).home ?? undefined);
+      roomNamed(policy, options.room);
+      print(clientEntry(options.stdio ? byStdio(policy, home, options) : byUrl(policy, home, options), options.client));
+    });
+}
+
+/** Absolute paths, because desktop clients start servers with a short PATH and in a folder of their own. */
+function byStdio(policy: Policy, home: string | undefined, { agent, room }: EntryOptions): Way {
+  if (policy.config.agents && agent === undefined)
+    throw new ScopegateError("The policy names its agents, so give --agent.");
+  const flags = Object.entries({ policy: policy.file, agent, home, room }).flatMap(([flag, value]) =>
+    value === undefined ? [] : [`--${flag}`, value],
+  );
+  return { command: process.execPath, args: [fileURLToPath(new URL("main.js", import.meta.url)), "stdio", ...flags] };
+}
+
+function byUrl(policy: Policy, home: string | undefined, { room }: EntryOptions): Way {
+  const { listen, agents } = policy.config;
+  const url = endpointUrl(policy, `${reachableName(listen.host)}:${listen.port}`);
+  if (home !== undefined) url.searchParams.set("home_node_id", home);
+  if (room !== undefined) url.searchParams.set("room", room);
+  return { url: url.href, tokenVariable: tokenVariableFor(agents) };
+}

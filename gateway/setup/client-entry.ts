@@ -1,0 +1,31 @@
+import { stringify as toToml } from "smol-toml";
+
+export const CLIENTS = ["claude", "cursor", "vscode", "codex"] as const;
+export type ClientName = (typeof CLIENTS)[number];
+
+/** How a client reaches the gateway. A token is only ever named, never written out. */
+export type Way =
+  | { readonly url: string; readonly tokenVariable?: string }
+  | { readonly command: string; readonly args: readonly string[] };
+
+const NAME = "scopegate";
+
+function entryFor(client: ClientName, way: Way): object {
+  if ("command" in way) return client === "vscode" ? { type: "stdio", ...way } : way;
+  const { url, tokenVariable } = way;
+  if (client === "codex") return { url, bearer_token_env_var: tokenVariable };
+  const headers = tokenVariable && { Authorization: `Bearer \${${client === "claude" ? "" : "env:"}${tokenVariable}}` };
+  return { type: client === "cursor" ? undefined : "http", url, headers };
+}
+
+/** The text to paste into the client's settings. */
+export function clientEntry(way: Way, client: ClientName = "claude"): string {
+  const servers = { [NAME]: entryFor(client, way) };
+  if (client === "codex") return toToml({ mcp_servers: servers }).trim();
+  return JSON.stringify({ [client === "vscode" ? "servers" : "mcpServers"]: servers }, undefined, 2);
+}
+
+/** The variable from which a client should take its token, if it needs one. */
+export function tokenVariableFor(agents: object | undefined): string | undefined {
+  return agents && "SCOPEGATE_TOKEN";
+}

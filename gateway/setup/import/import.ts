@@ -1,0 +1,70 @@
+import { canonicalJson, isJsonObject, type JsonObject } from "../../../policies/json.js";
+import { selectorFor } from "../../../policies/match/selector.js";
+import { readClientConfig, type SavedServer } from "./client-config.js";
+import { knowledgeOf } from "./known-servers.js";
+import { type ImportedServer, importServer } from "./server.js";
+import { type Needed, Variables } from "./variables.js";
+
+const BUILT_INS = ["memory", "knowledge", "context", "scope"];
+
+/** The parts of a policy that come from clients' settings. */
+export interface Imported {
+  readonly servers: Map<string, JsonObject>;
+  readonly tools: Map<string, JsonObject>;
+  readonly rules: JsonObject[];
+  readonly notes: string[];
+  needed: readonly Needed[];
+}
+
+function isScopegate({ name, entry }: SavedServer): boolean {
+  if (!isJsonObject(entry)) return false;
+  const words = [entry.command, entry.args].flat();
+  return name === "scopegate" || (words.includes("stdio") && words.some((word) => /scopegate\b/.test(String(word))));
+}
+
+function freeName(wanted: string, taken: ReadonlyMap<string, unknown>): string {
+  const cleaned = wanted.replace(/[^\p{L}\p{N}_.-]+/gu, "-").replace(/^[-_]+|-+$/g, "") || "server";
+  const stem = BUILT_INS.includes(cleaned) ? `${cleaned}-server` : cleaned;
+  let name = stem;
+  for (let number = 2; taken.has(name); number++) name = `${stem}-${number}`;
+  return name;
+}
+
+function add(imported: Imported, name: string, { entry, onlyTools, blockedTools }: ImportedServer): void {
+  const known = knowledgeOf(entry);
+  imported.servers.set(name, { ...entry, path_base: known?.pathBase });
+  for (const [tools, labels] of Object.entries(known?.labels ?? {})) imported.tools.set(`${name}/${tools}`, labels);
+
+  const selector = (tool: string): string => selectorFor({ source: name, kind: "tool", name: tool });
+  const allow = onlyTools?.map(selector) ?? `${name}/*`;
+  if (allow.length > 0) imported.rules.push({ id: `use-${name}`, allow });
+  if (blockedTools.length > 0) imported.rules.push({ id: `off-in-${name}`, block: blockedTools.map(selector) });
+}
+
+/** Whatever is left out or renamed is said in `notes`. */
+export function importClientConfigs(files: readonly string[], directory: string): Imported {
+  const imported: Imported = { servers: new Map(), tools: new Map(), rules: [], notes: [], needed: [] };
+  const variables = new Variables();
+  const seen = new Set<string>();
+  for (const saved of files.flatMap(readClientConfig)) {
+    const identity = canonicalJson(saved);
+    if (seen.has(identity)) continue;
+    seen.add(identity);
+
+    // A server that is switched off needs none of its variables yet.
+    const isOff = isJsonObject(saved.entry) && (saved.entry.disabled === true || saved.entry.enabled === false);
+    const server = isScopegate(saved)
+      ? "it is this gateway"
+      : importServer(saved, isOff ? new Variables() : variables, directory);
+    if (typeof server === "string") {
+      imported.notes.push(`${saved.name} was left out: ${server}`);
+      continue;
+    }
+    const name = freeName(saved.name, imported.servers);
+    if (name !== saved.name) imported.notes.push(`${saved.name} is now called ${name}`);
+    imported.notes.push(...server.notes.map((note) => `${name}: ${note}`));
+    add(imported, name, server);
+  }
+  imported.needed = variables.needed;
+  return imported;
+}
