@@ -32,7 +32,7 @@ export async function createPostgresDatabase(settings = "") {
   await queryPostgres(POSTGRES_URL, `create database ${name} ${settings}`);
   const url = new URL(POSTGRES_URL);
   url.pathname = `/${name}`;
-  return { url: url.href, drop: async () => void (await queryPostgres(POSTGRES_URL, `drop database ${name} (force)`)) };
+  return { url: url.href, drop: () => queryPostgres(POSTGRES_URL, `drop database ${name} (force)`) };
 }
 
 /** A suite that needs PostgreSQL. Without one it is skipped, and says why. */
