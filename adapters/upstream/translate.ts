@@ -11,14 +11,13 @@ import type { UpstreamOptions } from "./options.js";
 /** Marks the retry of a legacy call that was refused until its user had visited a URL. */
 const AFTER_URL_VISIT = "scopegate:url-elicitation";
 
-/** `token` replaces the client's progress token. It is always sent, since progress keeps a long call alive. */
+/** `token` replaces the client's progress token, if it sent one. */
 export function toRequest(call: SourceCall, token: number, isModern: boolean, { config }: UpstreamOptions): Message {
-  const given = isJsonObject(call.params._meta) ? call.params._meta : undefined;
-  const _meta = { ...given, progressToken: token, ...(isModern && modernMeta(config, call.client)) };
-  const params =
-    isModern && call.params.requestState !== AFTER_URL_VISIT
-      ? { ...call.params, _meta }
-      : { ...call.params, _meta, inputResponses: undefined, requestState: undefined };
+  const params = { ...call.params };
+  const given = isJsonObject(params._meta) ? params._meta : undefined;
+  const meta = given?.progressToken === undefined ? given : { ...given, progressToken: token };
+  params._meta = isModern ? { ...meta, ...modernMeta(config, call.client) } : meta;
+  if (!isModern || params.requestState === AFTER_URL_VISIT) params.requestState = params.inputResponses = undefined;
   return { method: call.method, params };
 }
 

@@ -82,7 +82,6 @@ describe("capabilities", () => {
 
     const capabilities = { sampling: {}, elicitation: { form: {} }, extensions: { "example.com/x": {} } };
     expect((await modern.json("params", {}, { capabilities, logLevel: "error" }))._meta).toEqual({
-      progressToken: expect.any(Number),
       "io.modelcontextprotocol/protocolVersion": "2026-07-28",
       "io.modelcontextprotocol/clientInfo": { name: "scopegate", version: expect.any(String) },
       "io.modelcontextprotocol/clientCapabilities": { elicitation: { form: {} } },
@@ -185,7 +184,7 @@ describe("an error about the hop to the server", () => {
         requestState: reply.requestState,
         inputResponses: { "visit-1": { action } },
       });
-    expect(JSON.parse((await retry("accept")).content[0].text)).toEqual({ name: "params", _meta: expect.anything() });
+    expect(JSON.parse((await retry("accept")).content[0].text)).toEqual({ name: "params" });
     expect((await failureOf(retry("decline"))).message).toBe("The user declined to open the page that up needs");
 
     await up.call("send", {

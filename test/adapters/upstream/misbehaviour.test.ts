@@ -77,7 +77,11 @@ describe("lists", () => {
 describe("a call's time", () => {
   it("is up after silence, is renewed by progress, and is capped", async () => {
     const up = await started(faulty({}, { timeout: "500ms", max_duration: "1.5s" }));
-    const calls = [up.call("hang"), up.json("ticks", { times: 14, ms: 50 }), up.call("ticks", { times: 60, ms: 50 })];
+    const calls = [
+      up.call("hang"),
+      up.json("ticks", { times: 14, ms: 50 }, { _meta: { progressToken: "t" } }),
+      up.call("ticks", { times: 60, ms: 50 }, { _meta: { progressToken: "t" } }),
+    ];
     expect(await Promise.all(calls.map(failureOf))).toEqual([
       { code: "outcome_unknown", message: "up timed out: it was silent for 0.5 s (timeout)" },
       { result: "done" },

@@ -28,15 +28,15 @@ export function openUpstream(entry, { store = NO_LOGINS, maxResultBytes = 2 ** 2
   });
   source.onEvent((event) => events.push(event));
 
-  /** One round. Options: `party`, and members of the client's line. `heard` collects its notifications. */
-  const request = (method, params, { party: who = party(), heard = [], ...line }: any = {}) => {
+  /** One round. Options: `party`, `_meta`, and members of the client's line. `heard` collects its notifications. */
+  const request = (method, params, { party: who = party(), _meta, heard = [], ...line }: any = {}) => {
     const client = {
       signal: new AbortController().signal,
       capabilities: {},
       notify: (one) => heard.push(one),
       ...line,
     };
-    return source.call({ method, params, party: who, client });
+    return source.call({ method, params: { _meta, ...params }, party: who, client });
   };
 
   /** Calls a tool, and puts a modern server's questions to `ask` as the pipeline would. */
