@@ -13,10 +13,12 @@ import { hasFlag } from "./lists.js";
 import { type Announce, Notices } from "./notices.js";
 import { Questions } from "./questions.js";
 import { ResourceFeeds } from "./resource-feeds.js";
+import { settlesWithin } from "./time.js";
 import { checkVisits, fromError, fromResult, toRequest } from "./translate.js";
 import type { PeerListener } from "./wire/peer.js";
 
 const CHANGING_LISTS = ["tools", "prompts", "resources"];
+const FOLLOW_MS = 250;
 
 export interface ConnectionListener {
   readonly offerChanged: () => void;
@@ -58,7 +60,10 @@ export class Connection implements PeerListener {
     const { options, isModern } = this.channel;
     checkVisits(call.params, options.name);
     try {
-      return fromResult(await this.flights.fly(call, (flight) => this.#prepareAndSend(flight)), isModern);
+      const result = await this.flights.fly(call, (flight) => this.#prepareAndSend(flight));
+      // As on a direct connection, a tool that this call added is there once the call has returned.
+      if (this.listings.following) await settlesWithin(FOLLOW_MS, this.listings.following);
+      return fromResult(result, isModern);
     } catch (error) {
       if (!(error instanceof RpcError)) throw error;
       this.#learnFrom(error, call);

@@ -20,6 +20,8 @@ const MAX_WARNINGS = 100;
 /** A connection's lists, kept current. */
 export class Listings {
   offer: Offer;
+  /** While a change that the server announced is being read, unless it announces them without pause. */
+  following: Promise<void> | undefined;
   readonly #lists: Record<ListName, readonly JsonObject[]>;
   readonly #kinds: readonly ListKind[];
   readonly #changed = new Set<ListKind>();
@@ -59,7 +61,7 @@ export class Listings {
   /** Without a capability, every list may have changed. */
   changed(capability?: string): void {
     for (const kind of this.#kinds) if (!capability || kind.capability === capability) this.#changed.add(kind);
-    void this.#catchUp();
+    if (!this.#isBusy) this.following = this.#catchUp().finally(() => (this.following = undefined));
   }
 
   /** Lists again, in the background, whatever has outlived its `ttlMs`. */

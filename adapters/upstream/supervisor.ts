@@ -62,7 +62,8 @@ export class Supervisor {
       const onAbort = (): void => aborted.resolve();
       signal?.addEventListener("abort", onAbort);
       this.#tryAfter((this.#failure?.at ?? 0) + (this.#failures > 1 ? HURRIED_MS : 0) - performance.now());
-      const waitMs = Math.min(patience, Math.max(this.options.config.timeout, SHORT_PATIENCE_MS));
+      const { timeout, start_wait: startWait } = this.options.config;
+      const waitMs = Math.min(patience, Math.max(timeout, startWait));
       await settlesWithin(waitMs, Promise.race([this.#nextTry.promise, aborted.promise]));
       signal?.removeEventListener("abort", onAbort);
     }

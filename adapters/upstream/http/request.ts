@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { Agent as HttpAgent, request as httpRequest, type IncomingMessage } from "node:http";
 import { Agent as HttpsAgent, request as httpsRequest } from "node:https";
 import { ConnectionGone, OutcomeUnknown } from "../failures.js";
@@ -28,6 +29,8 @@ export function sendRequest(url: URL, { method, headers, body, signal }: HttpReq
 
     // The socket of a complete answer may already be serving another request.
     const abort = (): unknown => response?.complete || request.destroy();
+    // All the requests of an SSE session share one signal.
+    if (signal) setMaxListeners(0, signal);
     signal?.addEventListener("abort", abort);
     request.once("close", () => signal?.removeEventListener("abort", abort));
     request.once("socket", (socket) => {

@@ -103,14 +103,15 @@ class StdioTransport implements Transport {
     });
   }
 
-  #read(line: Buffer): void {
+  /** Returns whether the line held an answer. */
+  #read(line: Buffer): boolean {
     const text = line.toString();
     const parsed = STARTS_LIKE_MESSAGE.test(text) ? parseJson(text.trimStart()) : undefined;
-    if (parsed === undefined) return this.chatter.add("stdout", line);
-    for (const message of Array.isArray(parsed) ? parsed : [parsed]) {
-      if (isProtocol(message)) this.receiver.message(message, { bytes: line.length });
-      else this.chatter.add("stdout", line);
-    }
+    const messages = (Array.isArray(parsed) ? parsed : [parsed]).filter(isProtocol);
+    if (messages.length === 0) this.chatter.add("stdout", line);
+    let hasAnswer = false;
+    for (const message of messages) hasAnswer = this.receiver.message(message, { bytes: line.length }) || hasAnswer;
+    return hasAnswer;
   }
 
   async #ended(gone: Promise<unknown>): Promise<void> {

@@ -3,18 +3,17 @@ import type { JsonObject } from "../../../policies/json.js";
 import { Outline } from "./outline.js";
 
 const NEWLINE = 0x0a;
-/** More lines than this in one chunk are a flood. */
-const MAX_UNPACED_LINES = 200;
-/** So are more bytes than this in one second. */
-const MAX_UNPACED_BYTES = 64 * 2 ** 20;
-/** A flood rests this many times as long as it took to read. */
+/** More noise than this in one second is a flood. A line counts as at least `MIN_LINE_COST` bytes. */
+const MAX_NOISE_BYTES = 8 * 2 ** 20;
+const MIN_LINE_COST = 2048;
+/** A flood rests this many times as long as it took to handle. */
 const REST_FACTOR = 8;
 const MAX_REST_MS = 100;
 
 export interface LineReader {
   maxBytes(): number;
-  /** The line is without its line feed. */
-  line(bytes: Buffer): void;
+  /** The line is without its line feed. Returns true if it was an answer; every other line is noise. */
+  line(bytes: Buffer): boolean | void;
   oversized(outline: JsonObject): void;
 }
 
@@ -23,21 +22,21 @@ export class LineSplitter {
   #parts: Buffer[] = [];
   #size = 0;
   #outline: Outline | undefined;
+  #noise = 0;
 
   constructor(private readonly reader: LineReader) {}
 
-  /** Returns whether the chunk looks like part of a flood. */
-  add(chunk: Buffer): boolean {
-    let lines = 0;
+  /** Returns how much noise the chunk held. */
+  add(chunk: Buffer): number {
+    this.#noise = 0;
     let start = 0;
     for (let end = chunk.indexOf(NEWLINE); end >= 0; end = chunk.indexOf(NEWLINE, start)) {
       this.#hold(chunk.subarray(start, end));
       this.#finish();
       start = end + 1;
-      lines++;
     }
     if (start < chunk.length) this.#hold(chunk.subarray(start));
-    return lines > MAX_UNPACED_LINES;
+    return this.#noise;
   }
 
   /** Gives out a last line that had no line feed. */
@@ -49,6 +48,7 @@ export class LineSplitter {
     this.#parts.push(part);
     this.#size += part.length;
     if (!this.#outline && this.#size <= this.reader.maxBytes()) return;
+    this.#noise += part.length;
     this.#outline ??= new Outline();
     for (const held of this.#parts.splice(0)) this.#outline.add(held);
   }
@@ -59,22 +59,27 @@ export class LineSplitter {
     this.#parts = [];
     this.#size = 0;
     this.#outline = undefined;
-    if (outline) this.reader.oversized(outline.members());
-    else this.reader.line(parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts));
+    if (outline) return this.reader.oversized(outline.members());
+    const line = parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
+    if (this.reader.line(line) !== true) this.#noise += Math.max(line.length, MIN_LINE_COST);
   }
 }
 
 /** Reads a stream to its end. A flood is slowed at its source, so that it takes only a small share of the time. */
 export function readLines(stream: Readable, reader: LineReader): void {
   const splitter = new LineSplitter(reader);
-  let second = { start: 0, bytes: 0 };
+  let second = { start: 0, noise: 0 };
   stream.on("end", () => splitter.end());
   stream.on("data", (chunk: Buffer) => {
     const start = performance.now();
-    if (start - second.start > 1000) second = { start, bytes: 0 };
-    second.bytes += chunk.length;
-    if (!splitter.add(chunk) && second.bytes <= MAX_UNPACED_BYTES) return;
+    if (start - second.start > 1000) second = { start, noise: 0 };
+    const noise = splitter.add(chunk);
+    second.noise += noise;
+    if (noise === 0 || second.noise <= MAX_NOISE_BYTES) return;
     stream.pause();
-    setTimeout(() => stream.resume(), Math.min((performance.now() - start) * REST_FACTOR, MAX_REST_MS));
+    // By then, the work that these lines set off has been done too.
+    setImmediate(() =>
+      setTimeout(() => stream.resume(), Math.min((performance.now() - start) * REST_FACTOR, MAX_REST_MS)),
+    );
   });
 }

@@ -94,14 +94,15 @@ export class Peer implements Receiver {
     return this.#closing ?? Promise.resolve();
   }
 
-  message(message: unknown, origin: { bytes?: number; onStreamOf?: number }): void {
-    if (!isJsonObject(message)) return;
+  message(message: unknown, origin: { bytes?: number; onStreamOf?: number }): boolean {
+    if (!isJsonObject(message)) return false;
     const { id, method } = message;
     if (typeof method !== "string") return this.#answered(message, origin.bytes);
     const incoming = { method, params: isJsonObject(message.params) ? message.params : undefined };
     if (typeof id !== "string" && typeof id !== "number") this.listener?.notification(incoming, origin.onStreamOf);
     else if (this.listener) this.listener.request(id, incoming, origin.onStreamOf);
     else void this.respond(id, method === "ping" ? {} : new RpcError(ErrorCode.invalidRequest, "Not initialized yet"));
+    return false;
   }
 
   oversized({ id, method }: JsonObject): void {
@@ -127,14 +128,15 @@ export class Peer implements Receiver {
     return Math.max(this.maxResultBytes(), MIN_MESSAGE_BYTES);
   }
 
-  #answered(response: JsonObject, bytes: number | undefined): void {
+  #answered(response: JsonObject, bytes: number | undefined): boolean {
     const awaiting = this.#take(response.id);
-    if (!awaiting) return;
+    if (!awaiting) return false;
     const { result, error } = response;
     if (awaiting.isCall && this.#exceedsLimit(response, bytes)) awaiting.reject(this.#tooLarge());
     else if (isJsonObject(error)) awaiting.reject(toRpcError(error));
     else if (isJsonObject(result)) awaiting.resolve(result);
     else awaiting.reject(new OutcomeUnknown("answered with neither a result nor an error"));
+    return true;
   }
 
   #exceedsLimit(response: JsonObject, bytes: number | undefined): boolean {

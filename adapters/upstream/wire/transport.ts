@@ -2,8 +2,8 @@ import type { JsonObject } from "../../../policies/json.js";
 
 /** How a transport reports to the peer above it. */
 export interface Receiver {
-  /** `onStreamOf` is the request whose response stream carried the message, where there are such streams. */
-  message(message: unknown, origin: { readonly bytes?: number; readonly onStreamOf?: number }): void;
+  /** Returns whether it was an awaited answer. `onStreamOf` is the request whose response stream carried it, if any. */
+  message(message: unknown, origin: { readonly bytes?: number; readonly onStreamOf?: number }): boolean;
   /** A message too large to hold went by. Its outline has the members of its top level. */
   oversized(outline: JsonObject): void;
   /** No answer to this request will come. */

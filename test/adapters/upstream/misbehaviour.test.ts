@@ -57,6 +57,13 @@ describe("lists", () => {
     await expect.poll(() => up.tools(party())).toContain("late");
   });
 
+  it("show a change that a call announced as soon as that call has returned", async () => {
+    const up = await started(faulty());
+    await up.call("add", { name: "new" });
+    await up.call("send", { messages: [{ method: "notifications/tools/list_changed" }] });
+    expect(up.tools(party())).toContain("new");
+  });
+
   it("are read a few times for a storm of notices, and the last change is not lost", async () => {
     const up = await started(faulty());
     const line = '{"jsonrpc":"2.0","method":"notifications/tools/list_changed"}';
