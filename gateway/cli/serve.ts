@@ -1,7 +1,5 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { consoleRoutes } from "../console/routes.js";
-import { type HttpFront, serveHttp } from "../front/http.js";
-import { openGateway } from "../gateway.js";
+import { startServer } from "../server.js";
 import { clientEntry, tokenVariableFor } from "../setup/client-entry.js";
 import { Lifetime } from "./support/lifetime.js";
 import { policyFileOf } from "./support/options.js";
@@ -21,19 +19,16 @@ export function define(command: Command): void {
 
 async function serve(policyFile: string, { port, host }: ServeOptions): Promise<void> {
   const lifetime = new Lifetime();
-  const gateway = await openGateway({ policyFile });
-  let front: HttpFront | undefined;
+  const server = await startServer({ policyFile, port, host });
+  const { gateway, url } = server;
   try {
-    front = await serveHttp(gateway, { port, host, routes: consoleRoutes(gateway) });
-    await gateway.listeningAt(front.url);
-    const entry = clientEntry({ url: front.url, tokenVariable: tokenVariableFor(gateway.policy.config.agents) });
-    print(`Scopegate is serving ${front.url}\n\nAdd this to your client's settings:\n${entry}`);
+    const entry = clientEntry({ url, tokenVariable: tokenVariableFor(gateway.policy.config.agents) });
+    print(`Scopegate is serving ${url}\n\nAdd this to your client's settings:\n${entry}`);
     await lifetime.stopped;
     // The door stays open meanwhile: a legacy client answers a call's questions in requests of their own.
     await lifetime.drain(gateway);
   } finally {
-    await front?.close();
-    await gateway.close();
+    await server.close();
   }
 }
 
