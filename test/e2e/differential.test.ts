@@ -100,6 +100,16 @@ beforeAll(async () => {
 
 afterAll(() => project.close());
 
+it("turns server-everything's demand for a visit into a question, and then makes the call again", async () => {
+  const args = { url: "https://example.com/second", errorPath: true };
+  const result = await proxied.request("tools/call", { name: `${PREFIX}trigger-url-elicitation`, arguments: args });
+  expect(result.content[0].text).toContain("User completed");
+  expect(proxied.asked.splice(0).map(({ params }) => [params.mode, params.message])).toEqual([
+    ["url", expect.stringMatching(/^\[everything\] .*prerequisite/)],
+    ["url", expect.stringMatching(/^\[everything\] /)],
+  ]);
+});
+
 describe("server-everything answers alike, directly and through the gateway", () => {
   it("for its tools' definitions, all of which are called here", async () => {
     const [expected, actual] = await Promise.all(

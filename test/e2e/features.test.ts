@@ -29,7 +29,8 @@ beforeAll(async () => {
   gateway = await project.serve();
   for (const era of ERAS) {
     clients[era] = await connect(project, era, gateway.url, {
-      elicitation: ({ message }) => ({ action: "accept", content: { answer: message } }),
+      elicitation: ({ message, url }) => ({ action: "accept", content: { answer: url ?? message } }),
+      capabilities: { elicitation: { form: {}, url: {} } },
       sampling: () => SAMPLED,
       roots: () => ROOTS,
     });
@@ -117,6 +118,13 @@ describe.each(ERAS)("a %s client", (era) => {
 
     it("pass elicitation, under the server's name and over several rounds", async () => {
       expect(jsonOf(await use("rounds"))).toEqual([`[${server}] Round 1`, `[${server}] Round 2`]);
+    });
+
+    it("pass URL elicitation", async () => {
+      expect(jsonOf(await use("visit"))).toEqual({
+        action: "accept",
+        content: { answer: "https://example.com/sign-in" },
+      });
     });
 
     it("pass sampling and roots", async () => {

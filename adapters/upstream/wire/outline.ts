@@ -1,12 +1,8 @@
 import { isJsonObject, type JsonObject } from "../../../policies/json.js";
 
 const MAX_OUTLINE_BYTES = 4096;
-const QUOTE = 0x22;
-const BACKSLASH = 0x5c;
-const OPEN_BRACKET = 0x5b;
-const CLOSE_BRACKET = 0x5d;
-const OPEN_BRACE = 0x7b;
-const CLOSE_BRACE = 0x7d;
+const [QUOTE, BACKSLASH] = Buffer.from('"\\');
+const [OPEN_BRACKET, CLOSE_BRACKET, OPEN_BRACE, CLOSE_BRACE] = Buffer.from("[]{}");
 
 /** Reads a JSON object as it streams by, and keeps only its top level, with whatever is nested there left empty. */
 export class Outline {

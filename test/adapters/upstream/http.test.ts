@@ -44,6 +44,20 @@ describe("a legacy HTTP server", () => {
     },
   );
 
+  it("that breaks off a call's stream is asked for the rest, and not to run the call again", async () => {
+    const events = (body) => new Response(body, { headers: { "content-type": "text/event-stream" } });
+    const calls: number[] = [];
+    const server = await features("legacy", async (request) => {
+      const { id, method } = await bodyOf(request);
+      if (method === "tools/call" && calls.push(id)) return events("id: mark\r\nretry: 1\r\ndata:\r\n\r\n");
+      if (request.headers.get("last-event-id") !== "mark") return undefined;
+      return events(`data: {"jsonrpc":"2.0","id":${calls[0]},\ndata: "result":{"content":[],"unknown":1}}\n\n`);
+    });
+    const up = await started({ url: server.url });
+    expect(await up.call("echo")).toEqual({ content: [], unknown: 1 });
+    expect(calls).toHaveLength(1);
+  });
+
   it("that forgets every session gets a call twice, and no more", async () => {
     let calls = 0;
     const server = await features("legacy", async (request) => {

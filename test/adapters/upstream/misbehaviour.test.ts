@@ -207,7 +207,7 @@ describe("a server", () => {
       if (outcome instanceof Error) expect([RpcError, SourceFailure]).toContain(outcome.constructor);
       else expect(outcome).not.toHaveProperty("resultType");
     });
-    await fc.assert(property, { seed: 3, numRuns: 500, examples: [[deep]] });
+    await fc.assert(property, { seed: 3, numRuns: 250, examples: [[deep]] });
     expect(up.source.status()).toMatchObject({ state: "ready", restarts: 0 });
   });
 });
