@@ -1,13 +1,12 @@
 import type { IncomingMessage } from "node:http";
 import { LRUCache } from "lru-cache";
-import type { Caller } from "../../../policies/decision.js";
+import { ANONYMOUS, type Caller } from "../../../policies/decision.js";
 import type { Runtime } from "../../runtime.js";
 import { isLoopback } from "../loopback.js";
 import type { JwtConfig } from "./claims.js";
 import type { Issuer } from "./issuer.js";
 import {
   admit,
-  ANONYMOUS,
   Denial,
   expiredDenial,
   hasExpired,

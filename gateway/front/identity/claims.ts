@@ -1,8 +1,8 @@
-import type { Caller } from "../../../policies/decision.js";
+import { ANONYMOUS, type Caller } from "../../../policies/decision.js";
 import { isJsonObject, type JsonObject } from "../../../policies/json.js";
 import type { Policy } from "../../../policies/policy.js";
 import type { PolicyConfig } from "../../../policies/schema.js";
-import { agentEntry, ANONYMOUS, Denial } from "./pass.js";
+import { agentEntry, Denial } from "./pass.js";
 
 export type JwtConfig = NonNullable<PolicyConfig["auth"]>["jwt"];
 

@@ -1,8 +1,6 @@
-import type { Caller } from "../../../policies/decision.js";
+import { ANONYMOUS, type Caller } from "../../../policies/decision.js";
 import type { Policy } from "../../../policies/policy.js";
 import type { PolicyConfig } from "../../../policies/schema.js";
-
-export const ANONYMOUS = "anonymous";
 
 export type AgentConfig = NonNullable<PolicyConfig["agents"]>[string];
 

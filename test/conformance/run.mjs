@@ -1,0 +1,92 @@
+// Runs the official conformance suite through the gateway, for each pairing of client and upstream era.
+// Usage: npm run conformance [-- CLIENT/UPSTREAM...], as in `modern/legacy`
+// Every required scenario must pass, except those that docs/protocol.md lists for a cross-era pairing.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+import { parse, stringify } from "yaml";
+
+const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+
+const SUITE = inProject("node_modules/@modelcontextprotocol/conformance");
+const REVISIONS = { legacy: "2025-11-25", modern: "2026-07-28" };
+const PAIRINGS = ["legacy/legacy", "modern/modern", "legacy/modern", "modern/legacy"];
+const SUITE_TIMEOUT_MS = 300_000;
+
+/** Rows of the form `| client | upstream | scenario | reason |`. */
+function excusedScenarios(client, upstream) {
+  if (client === upstream) return [];
+  const rows = readFileSync(inProject("docs/protocol.md"), "utf8").matchAll(/^\| (\w+) \| (\w+) \| `([\w-]+)` \| \S/gm);
+  return [...rows].filter((row) => row[1] === client && row[2] === upstream).map((row) => row[3]);
+}
+
+async function withGateway(folder, protocol, work) {
+  const fixture = { command: process.execPath, args: [inProject("test/conformance/fixture/server.mjs")] };
+  const policy = { version: 1, default: "allow", servers: { fixture: { ...fixture, prefix: "", protocol } } };
+  writeFileSync(join(folder, "policy.yaml"), stringify(policy));
+  const args = [inProject("dist/gateway/cli/main.js"), "serve", "--port", "0"];
+  const gateway = spawn(process.execPath, args, { cwd: folder });
+  const closed = once(gateway, "close");
+  let log = "";
+  gateway.stderr.on("data", (text) => (log += text));
+  try {
+    const { value: firstLine = "" } = await createInterface(gateway.stdout)[Symbol.asyncIterator]().next();
+    const url = /http:\S+/.exec(firstLine)?.[0];
+    if (!url) throw new Error(`The gateway did not start:\n${log}`);
+    await work(url);
+  } finally {
+    gateway.kill();
+    await closed;
+  }
+}
+
+async function runSuite(url, revision, output) {
+  const program = ["--import", new URL("preload.mjs", import.meta.url).href, join(SUITE, "dist/index.js")];
+  const args = ["server", "--url", url, "--requirements", revision, "--output-dir", output];
+  const options = { stdio: ["ignore", "ignore", "inherit"], timeout: SUITE_TIMEOUT_MS };
+  await once(spawn(process.execPath, [...program, ...args], options), "close");
+}
+
+/** A scenario that left no checks behind has not passed. */
+function checksOf(output, scenario) {
+  const folder = readdirSync(output).find((name) => new RegExp(`^server-${scenario}-\\d{4}-`).test(name));
+  try {
+    const checks = JSON.parse(readFileSync(join(output, folder, "checks.json"), "utf8"));
+    if (checks.length > 0) return checks;
+  } catch {
+    // Reported below.
+  }
+  return [{ id: scenario, status: "FAILURE", errorMessage: "it did not run" }];
+}
+
+function report(pairing, output) {
+  const [client, upstream] = pairing.split("/");
+  const required = parse(readFileSync(join(SUITE, `requirements/${REVISIONS[client]}.yaml`), "utf8")).server;
+  const excused = excusedScenarios(client, upstream);
+  const results = required.map((scenario) => ({ scenario, checks: checksOf(output, scenario) }));
+  const failed = results.filter(({ checks }) => checks.some(({ status }) => status === "FAILURE"));
+  console.log(`${client} client, ${upstream} upstream: ${required.length - failed.length}/${required.length}`);
+  for (const { scenario, checks } of results) {
+    for (const { id, status, errorMessage } of checks.filter((check) => /FAILURE|WARNING/.test(check.status))) {
+      const verdict = status === "FAILURE" && excused.includes(scenario) ? "documented" : status.toLowerCase();
+      console.log(`  ${verdict}: ${scenario} (${id}): ${errorMessage}`);
+    }
+  }
+  return failed.every(({ scenario }) => excused.includes(scenario));
+}
+
+for (const pairing of process.argv.length > 2 ? process.argv.slice(2) : PAIRINGS) {
+  if (!PAIRINGS.includes(pairing)) throw new Error(`A pairing is one of ${PAIRINGS.join(", ")}`);
+  const [client, upstream] = pairing.split("/");
+  const folder = mkdtempSync(join(tmpdir(), "scopegate-conformance-"));
+  try {
+    await withGateway(folder, upstream, (url) => runSuite(url, REVISIONS[client], folder));
+    if (!report(pairing, folder)) process.exitCode = 1;
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
