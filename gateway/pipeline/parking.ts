@@ -4,6 +4,9 @@ import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import { Line, type Round } from "./line.js";
 import type { Parts } from "./parts.js";
 
+/** Questions that a source asks together arrive one by one, and should cost the client one round. */
+const GATHER_MS = 25;
+
 interface OpenQuestion {
   readonly question: Message;
   answer(response: JsonObject): void;
@@ -37,14 +40,21 @@ export class SuspendableCall {
     const cancel = (): void => this.cancel(signal.reason);
     if (signal.aborted) cancel();
     signal.addEventListener("abort", cancel);
+    let gathering: NodeJS.Timeout | undefined;
     try {
       return await new Promise((resolve, reject) => {
         this.#result.then(resolve, reject);
-        this.#onQuestion = (): void =>
+        const suspend = (): void => {
+          gathering = undefined;
+          if (this.#open.size === 0) return;
           resolve(new Suspended(Object.fromEntries([...this.#open].map(([key, { question }]) => [key, question]))));
+        };
+        this.#onQuestion = (): void => void (gathering ??= setTimeout(suspend, GATHER_MS));
         if (this.#open.size > 0) this.#onQuestion();
       });
     } finally {
+      this.#onQuestion = undefined;
+      clearTimeout(gathering);
       signal.removeEventListener("abort", cancel);
     }
   }
