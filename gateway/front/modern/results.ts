@@ -26,12 +26,10 @@ export function inputRequiredResult({ inputRequests, requestState, meta }: Input
   return { resultType: "input_required", inputRequests, requestState, _meta: signed(meta) };
 }
 
-/** The modern revision forbids two codes that legacy servers use. Their message and data still pass. */
+/** The modern revision forbids the code that legacy servers use for a missing resource. */
 export function withModernCode(error: unknown): unknown {
-  if (!(error instanceof RpcError)) return error;
-  if (error.code === RESOURCE_NOT_FOUND) return new RpcError(ErrorCode.invalidParams, error.message, error.data);
-  if (error.code !== ErrorCode.urlElicitationRequired) return error;
-  return new RpcError(ErrorCode.internalError, error.message, error.data);
+  if (!(error instanceof RpcError) || error.code !== RESOURCE_NOT_FOUND) return error;
+  return new RpcError(ErrorCode.invalidParams, error.message, error.data);
 }
 
 function signed(meta: unknown): JsonObject {
