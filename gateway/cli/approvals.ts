@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { type ApprovalRow, decideApproval, pendingApprovals } from "../operator/approvals.js";
+import { visibleName } from "../pins/visible.js";
 import { printable } from "../printable.js";
 import { asOperator, byOption } from "./support/operator.js";
 import { print, printJson } from "./support/output.js";
@@ -33,7 +34,7 @@ function describe({ id, agent, session, tool, args, rule, reason, requested_at, 
     `  asked      ${fromNow(requested_at)}, expires ${fromNow(expires_at)}`,
     `  arguments  ${JSON.stringify(args)}`,
   ];
-  return lines.map(printable).join("\n");
+  return lines.map(visibleName).join("\n");
 }
 
 async function decide(command: Command, id: string, status: "approved" | "denied"): Promise<void> {
