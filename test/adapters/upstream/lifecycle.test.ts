@@ -1,5 +1,5 @@
 import { execFile } from "node:child_process";
-import { writeFileSync } from "node:fs";
+import { readdirSync, writeFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { promisify } from "node:util";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
@@ -96,8 +96,8 @@ describe("supervision", () => {
     const up = await started(faulty());
     const pid = await up.json("pid");
     process.kill(pid, "SIGKILL");
-    // Without a turn of the event loop, the gateway cannot have noticed.
-    while (isRunning(pid));
+    // Without a turn of the event loop, the gateway cannot have noticed. The pipe closes with the last thread.
+    while (isRunning(pid) || readdirSync(`/proc/${pid}/task`).length > 1);
     expect(await failureOf(up.json("pid"))).toEqual({ result: expect.any(Number) });
   });
 
@@ -133,10 +133,11 @@ describe("a server's processes", () => {
     await expect.poll(() => isRunning(orphan)).toBe(false);
   });
 
-  it("end when it is closed while still starting", async () => {
+  it("are not started again when it is closed in mid-handshake", async () => {
     const journal = scratchFile();
     const up = openUpstream(faulty({ silent: true, journal }));
     const waiting = failureOf(up.call("pid"));
+    await expect.poll(() => linesOf(journal)).toEqual(["start"]);
     await up.close();
     expect(await waiting).toEqual({ code: "upstream_unavailable", message: "up was stopped" });
     expect(linesOf(journal)).toEqual(["start"]);
