@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { readPolicy } from "../../adapters/policy-file.js";
+import type { Source } from "../../adapters/source.js";
 import { type Diagnostic, formatDiagnostic, PolicyError } from "../../policies/errors.js";
 import { printable } from "../printable.js";
 import type { Drift } from "../review/drift.js";
@@ -53,7 +54,7 @@ async function checkAgainstServers(policyFile: string): Promise<Finding[]> {
         ? [{ severity: "error", path: ["servers", source.name], message: `${source.name} is down: ${trouble}` }]
         : [];
     });
-    const silent = Object.keys(policy.config.servers).filter((name) => sources.get(name)?.status().state !== "ready");
+    const silent = Object.keys(policy.config.servers).filter((name) => !hasAnswered(sources.get(name)));
     return [...down, ...findDrift(policy, parts.setup.catalogues.for(), silent)].map(({ severity, path, message }) => ({
       severity,
       file: policy.file,
@@ -61,6 +62,12 @@ async function checkAgainstServers(policyFile: string): Promise<Finding[]> {
       message,
     }));
   });
+}
+
+/** One with a login for each agent or user is ready without having been asked anything. */
+function hasAnswered(source: Source | undefined): boolean {
+  const status = source?.status();
+  return status?.state === "ready" && status.connections !== 0;
 }
 
 function printFindings(file: string, findings: readonly Finding[]): void {

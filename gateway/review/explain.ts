@@ -1,4 +1,4 @@
-import type { Decision, Refusal, Target, Verdict } from "../../policies/decision.js";
+import type { Caller, Decision, Refusal, Target, Verdict } from "../../policies/decision.js";
 import type { JsonObject } from "../../policies/json.js";
 import { qualifiedName } from "../../policies/match/selector.js";
 import type { Catalogue } from "../pipeline/catalogue.js";
@@ -47,6 +47,13 @@ export async function situationOf({ setup, store }: Parts, given: Circumstances)
   return { caller, room, facts: { ...facts, states: [...new Set([...facts.states, ...added])] } };
 }
 
+/** A server with a login for each agent or user offers nothing until one of them comes. */
+export async function catalogueFor({ setup, sources }: Parts, caller: Caller): Promise<Catalogue> {
+  const party = { ...caller, session: `review:${caller.agent}` };
+  await sources.started(party);
+  return setup.catalogues.for(party);
+}
+
 function offered(catalogue: Catalogue, { source, kind, name }: Target): Subject | undefined {
   if (kind === "tool") return catalogue.toolOf(source, name);
   return [...catalogue.prompts.values()].find(({ target }) => target.source === source && target.name === name);
@@ -80,7 +87,8 @@ export function summaryOf(
 export async function explain(parts: Parts, question: Question): Promise<Explanation> {
   const target = targetNamed(question.tool);
   const situation = await situationOf(parts, question);
-  const subject = target.kind === "resource" ? { target } : offered(parts.setup.catalogues.for(), target);
+  const subject =
+    target.kind === "resource" ? { target } : offered(await catalogueFor(parts, situation.caller), target);
   const steps = subject ? [] : [caveat(parts, target)];
   // A resource has no arguments to leave out.
   const args = question.args ?? (target.kind === "resource" ? {} : undefined);

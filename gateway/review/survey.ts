@@ -5,7 +5,7 @@ import { dangerOf } from "../../policies/profile.js";
 import type { Danger } from "../../policies/schema.js";
 import { judgeIn } from "../pipeline/judge.js";
 import type { Parts } from "../pipeline/parts.js";
-import { type Circumstances, type Explanation, situationOf, summaryOf } from "./explain.js";
+import { catalogueFor, type Circumstances, type Explanation, situationOf, summaryOf } from "./explain.js";
 
 export interface ToolVerdict extends Pick<Explanation, "tool" | "decision" | "rule" | "reason" | "hidden"> {
   /** The name that clients call it by. */
@@ -17,10 +17,10 @@ export interface ToolVerdict extends Pick<Explanation, "tool" | "decision" | "ru
 
 /** Every tool on offer, with what a listing would decide for one caller. */
 export async function survey(parts: Parts, circumstances: Circumstances): Promise<ToolVerdict[]> {
-  const { policy, catalogues } = parts.setup;
+  const { policy } = parts.setup;
   const situation = await situationOf(parts, circumstances);
   const verdicts: ToolVerdict[] = [];
-  for (const [name, entry] of catalogues.for().tools) {
+  for (const [name, entry] of (await catalogueFor(parts, situation.caller)).tools) {
     const { target, exposed: definition } = entry;
     const { refusal: _, ...summary } = summaryOf((await judgeIn(parts, situation, entry)).decision);
     verdicts.push({

@@ -1,16 +1,10 @@
 import type { Source } from "../../../adapters/source.js";
+import { settlesWithin } from "../../../adapters/upstream/time.js";
 import { type Gateway, type GatewayOptions, openGateway } from "../../gateway.js";
 import { printable } from "../../printable.js";
 
 /** Longer than a client is kept waiting: an operator wants the whole answer, even from a server that is being installed. */
 const START_WAIT_MS = 30_000;
-
-async function started(sources: Iterable<Source>): Promise<void> {
-  let timer: NodeJS.Timeout | undefined;
-  const patience = new Promise((resolve) => (timer = setTimeout(resolve, START_WAIT_MS)));
-  await Promise.race([Promise.all([...sources].map(async (source) => source.starting?.())), patience]);
-  clearTimeout(timer);
-}
 
 /** Starts the servers for one command, waits for what they offer, and ends them afterwards. */
 export async function withGateway<Result>(
@@ -19,7 +13,10 @@ export async function withGateway<Result>(
 ): Promise<Result> {
   const gateway = await openGateway({ ...options, watch: false });
   try {
-    await started(gateway.sources.values());
+    await settlesWithin(
+      START_WAIT_MS,
+      Promise.all([...gateway.sources.values()].map(async (source) => source.starting?.())),
+    );
     return await work(gateway);
   } finally {
     await gateway.close();
