@@ -16,6 +16,7 @@ export class Upkeep {
   readonly #startedAt = new Date().toISOString();
   readonly #chores: Chores;
   #announcing: Promise<void> = Promise.resolve();
+  #sweptAt = performance.now();
 
   constructor(
     private readonly parts: Parts,
@@ -27,9 +28,7 @@ export class Upkeep {
     chores.every(POLL_MS, "pins", () => parts.pins.refresh() && onPinsChanged());
     chores.every(POLL_MS * 2, "detectors", () => watchers.pollDetectors());
     chores.every(ANNOUNCE_MS, "presence", () => this.announce(), 0);
-    chores.every(Math.min(SWEEP_MS, Math.max(POLL_MS, parts.setup.policy.config.sessions.idle / 2)), "expiry", () =>
-      this.#expire(),
-    );
+    chores.every(POLL_MS, "expiry", () => this.#expireIfDue());
     chores.every(PRUNE_MS, "retention", () => this.#prune(), POLL_MS);
   }
 
@@ -63,9 +62,11 @@ export class Upkeep {
     return store.presence.announce(this.#instance, setup.redactor.json(report), ANNOUNCE_MS * 3);
   }
 
-  async #expire(): Promise<void> {
+  async #expireIfDue(): Promise<void> {
     const { setup, sources, store } = this.parts;
     const { idle } = setup.policy.config.sessions;
+    if (performance.now() - this.#sweptAt < Math.min(SWEEP_MS, idle / 2)) return;
+    this.#sweptAt = performance.now();
     for (const session of await store.sessions.expire(idle)) sources.endSession(session);
     await store.handshakes.expire(idle);
     await store.sweep();
