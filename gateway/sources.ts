@@ -1,5 +1,6 @@
 import type { Log } from "../adapters/log.js";
 import type { Party, Source, SourceEvent } from "../adapters/source.js";
+import { settlesWithin } from "../adapters/upstream/time.js";
 import { messageOf } from "../policies/errors.js";
 import { canonicalJson } from "../policies/json.js";
 import type { Blueprint } from "./blueprints.js";
@@ -19,7 +20,7 @@ export class Sources {
   byName: ReadonlyMap<string, Source> = new Map();
   /** Includes replaced sources until their last call ends. */
   readonly #running = new Map<Source, Running>();
-  readonly #waits = new WeakMap<Promise<void>, Promise<void>>();
+  readonly #waits = new WeakMap<Promise<void>, Promise<boolean>>();
 
   constructor(
     private readonly log: Log,
@@ -42,13 +43,24 @@ export class Sources {
     };
   }
 
-  /** Waits for sources that are starting. Each start is waited for once, for its server's `start_wait` at most. */
-  async started(party?: Party): Promise<void> {
-    const waits = [...this.byName.values()].flatMap((source) => {
-      const starting = source.starting?.(party);
-      return starting ? [this.#waitFor(source, starting)] : [];
-    });
-    await Promise.all(waits);
+  /**
+   * Waits for sources that are starting, those that a reload brings meanwhile included, or until `isEnough` says so.
+   * Each start is waited for once, for its server's `start_wait` at most.
+   */
+  async started(party?: Party, isEnough = (): boolean => false): Promise<void> {
+    const seen = new Set<Source>();
+    const waits = new Map<Source, Promise<boolean>>();
+    do {
+      for (const source of this.byName.values()) {
+        const starting = seen.has(source) ? undefined : source.starting?.(party);
+        seen.add(source);
+        if (!starting) continue;
+        const wait = this.#waitFor(source, starting).then(() => waits.delete(source));
+        waits.set(source, wait);
+      }
+      if (waits.size === 0) return;
+      await Promise.race(waits.values());
+    } while (!isEnough());
   }
 
   endSession(session: string): void {
@@ -77,18 +89,9 @@ export class Sources {
     return source;
   }
 
-  #waitFor(source: Source, starting: Promise<void>): Promise<void> {
-    let wait = this.#waits.get(starting);
-    if (!wait) {
-      wait = new Promise((resolve) => {
-        const timer = setTimeout(resolve, this.#running.get(source)?.startWaitMs);
-        void starting.finally(() => {
-          clearTimeout(timer);
-          resolve();
-        });
-      });
-      this.#waits.set(starting, wait);
-    }
+  #waitFor(source: Source, starting: Promise<void>): Promise<boolean> {
+    const wait = this.#waits.get(starting) ?? settlesWithin(this.#running.get(source)?.startWaitMs ?? 0, starting);
+    this.#waits.set(starting, wait);
     return wait;
   }
 

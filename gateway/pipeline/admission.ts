@@ -93,9 +93,11 @@ export class Admission {
   async #judge(): Promise<Admitted> {
     const { parts, asked, standing } = this;
     const find = (): Entry | undefined => asked.find(parts.setup.catalogues.for(standing.party));
+    // Who owns a URI is known only when every server has said what it offers.
+    const isSettled = (found?: Entry): boolean => found !== undefined && !found.absent && asked.kind !== "resource";
     let entry = find();
-    if (!entry || entry.absent || asked.kind === "resource") {
-      await parts.sources.started(standing.party);
+    if (!isSettled(entry)) {
+      await parts.sources.started(standing.party, () => isSettled(find()));
       entry = find();
     }
     if (!entry) {

@@ -48,6 +48,8 @@ export class Watcher {
     this.#checks = this.#checks.then(async () => {
       this.#isQueued = false;
       try {
+        // A server that a reload restarts offers nothing for a moment, which is no change to tell of.
+        await this.parts.sources.started();
         await this.#compare(await peekStanding(this.parts, this.visitor));
         await this.subscriptions.followSources();
       } catch (error) {

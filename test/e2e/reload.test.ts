@@ -1,6 +1,7 @@
 import { renameSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
 import { stringify } from "yaml";
+import { isRunning } from "../adapters/upstream/support.js";
 import { call, connect, ERAS, jsonOf, listenForChanges, timesHeard, toolNames } from "../support/clients.js";
 import { Project } from "../support/project.js";
 import { received, recordingServer } from "../support/recording.js";
@@ -18,14 +19,6 @@ function policy(rules = [], servers = {}) {
 const yaml = (...parts) => stringify({ version: 1, ...policy(...parts) });
 const BLOCK_WRITE = [{ id: "no-writes", block: "a/write", agents: ["one"] }];
 const pidOf = async (client, tool) => jsonOf(await call(client, tool)).pid;
-
-function isAlive(pid) {
-  try {
-    return process.kill(pid, 0);
-  } catch {
-    return false;
-  }
-}
 
 describe("editing the policy of a running gateway", () => {
   const project = new Project(policy());
@@ -64,7 +57,7 @@ describe("editing the policy of a running gateway", () => {
     expect(await pidOf(client, "b__more")).not.toBe(before.b);
     project.write("go", "");
     expect(jsonOf(await slow).pid).toBe(before.b);
-    await expect.poll(() => isAlive(before.b)).toBe(false);
+    await expect.poll(() => isRunning(before.b)).toBe(false);
   });
 
   it("applies a file that is rewritten in place", async () => {
