@@ -1,7 +1,9 @@
 import { defineConfig } from "vitest/config";
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   test: {
+    // Set here, because a script cannot set a variable in a way that every shell understands.
+    env: mode === "faults" ? { TEST_FAULTS: "full" } : {},
     include: ["test/**/*.test.ts"],
     // End-to-end tests mostly wait on child processes, so even a small machine keeps three workers busy.
     maxWorkers: 3,
@@ -9,4 +11,4 @@ export default defineConfig({
     hookTimeout: 60_000,
     expect: { requireAssertions: true, poll: { timeout: 15_000, interval: 25 } },
   },
-});
+}));

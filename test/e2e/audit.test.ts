@@ -1,8 +1,7 @@
-import { execFileSync, spawnSync } from "node:child_process";
 import { sql } from "kysely";
 import { afterAll, beforeAll, expect, it } from "vitest";
 import { openStore } from "../../adapters/store/open.js";
-import { call, connect, jsonOf, toolNames } from "../support/clients.js";
+import { call, connect, toolNames } from "../support/clients.js";
 import { Project } from "../support/project.js";
 import { received, recordingServer } from "../support/recording.js";
 import { TEST_KEYS, TEST_SECRET } from "../support/stores.js";
@@ -97,26 +96,6 @@ it("exports an agent's text as text", async () => {
   const { stdout } = await project.run("audit", "--csv", "--limit=1");
   expect(stdout).toContain(`,"'=HYPERLINK(""x"")\\u001b[2J\\u0000",`);
 });
-
-// A limit on the size of the gateway's files fails its writes as a full disk does.
-it.skipIf(spawnSync("prlimit", ["--version"]).status !== 0)(
-  "refuses calls that it cannot record, and recovers",
-  async () => {
-    const limitFiles = (bytes) => execFileSync("prlimit", [`--pid=${gateway.child.pid}`, `--fsize=${bytes}:`]);
-    const readiness = async () => (await fetch(new URL("/readyz", gateway.url))).status;
-    limitFiles(4096);
-    try {
-      const refusal = jsonOf(await call(bob, "app__read", { mark: "full" }));
-      expect(refusal).toMatchObject({ error: "upstream_unavailable", reason: expect.stringContaining("audit record") });
-      expect(await readiness()).toBe(503);
-    } finally {
-      limitFiles("unlimited");
-    }
-    await call(bob, "app__read", { mark: "room" });
-    expect([reached("full"), reached("room"), await readiness()]).toEqual([0, 1, 200]);
-    expect(await store.audit.verify()).toMatchObject({ ok: true });
-  },
-);
 
 it("prunes by its retention, still verifies, and names an edited record", async () => {
   project.write("checkpoint.json", (await project.run("audit", "checkpoint")).stdout);
