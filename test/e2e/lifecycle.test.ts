@@ -33,7 +33,7 @@ const roundTrip = () => fetch(new URL("/readyz", gateway.url));
 
 describe("a server that is slow to start", () => {
   it("does not hold up a call that waits for another server", async () => {
-    await use({ servers: { mute: faulty({ silent: true }), late: faulty({ gate: "late.gate" }) } });
+    await use({ servers: { stuck: faulty({ silent: true }), late: faulty({ gate: "late.gate" }) } });
     const waiting = callAtOnce("late__pid");
     await roundTrip();
     project.write("late.gate", "");
