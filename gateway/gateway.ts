@@ -165,6 +165,7 @@ export class Gateway implements Runtime {
     this.#closed ??= (async (): Promise<void> => {
       this.#fileWatch?.stop();
       const drained = this.drain();
+      this.service.abandonParked();
       await Promise.all([this.#upkeep?.stop(), this.#sources.close()]);
       await Promise.race([drained, delay(LAST_RECORDS_MS, undefined, { ref: false })]);
       await this.store.close();

@@ -4,7 +4,16 @@ import { withScopeChange } from "../../policies/advance.js";
 import type { Judgement, Permit, Refusal } from "../../policies/decision.js";
 import { isJsonObject } from "../../policies/json.js";
 import type { Asked } from "./asked.js";
-import { answerFrom, type Consent, consentId, consentIn, denied, operatorConsent, questionFor } from "./consent.js";
+import {
+  answerFrom,
+  type Consent,
+  consentId,
+  consentIn,
+  denied,
+  operatorConsent,
+  questionFor,
+  subjectOf,
+} from "./consent.js";
 import type { Entry } from "./entry.js";
 import { judge, judged } from "./judge.js";
 import type { Parts } from "./parts.js";
@@ -27,6 +36,8 @@ export class Admission {
   /** Where an earlier round of this call left off. */
   resumed: Progress | undefined;
   #consent: string | undefined;
+  /** What the audit row says that the call does, once the call has had to wait. */
+  #subject: string | undefined;
   readonly #releases: (() => void)[] = [];
 
   constructor(
@@ -39,12 +50,34 @@ export class Admission {
   }
 
   async run(): Promise<Admitted | InputRequired> {
+    try {
+      return await this.#admit();
+    } catch (error) {
+      if (this.trail.isOpen) await this.trail.finish("error");
+      throw error;
+    }
+  }
+
+  /** The `requestState` with which the client's retry continues this call. */
+  async seal(judgement: Judgement, progress: Pick<Progress, "awaiting" | "sourceState" | "parked">): Promise<string> {
+    const subject = this.#subject ?? subjectOf(judgement);
+    const whole = { ...progress, ...(await this.trail.begin()), subject, consent: this.#consent };
+    return this.parts.requestStates.seal(whole, this.#binding(), this.parts.setup.policy.config.approvals.ttl);
+  }
+
+  /** Lets a source that a reload has replaced close. */
+  release(): void {
+    for (const release of this.#releases) release();
+  }
+
+  async #admit(): Promise<Admitted | InputRequired> {
     if (this.asked.params.requestState !== undefined) await this.#resume();
     let admitted = await this.#judge();
     if (this.resumed?.awaiting === "source") return this.#stillAgreed(admitted);
 
     let approver: string | undefined;
-    if (admitted.judgement.decision.verdict === "ask") {
+    // A person who was asked has the last word, even if the policy would no longer ask.
+    if (admitted.judgement.decision.verdict === "ask" || this.resumed) {
       const consent = await this.#seekConsent(admitted.judgement);
       if (consent instanceof InputRequired) return consent;
       if ("error" in consent) return this.#refuse(consent);
@@ -59,17 +92,6 @@ export class Admission {
     if (admitted.judgement.decision.limits.length > 0) await this.#charge(admitted.judgement);
     await this.trail.begin();
     return this.#widenScope(admitted, approver);
-  }
-
-  /** The `requestState` with which the client's retry continues this call. */
-  async seal(progress: Omit<Progress, "row" | "startedAt" | "consent">): Promise<string> {
-    const whole = { ...progress, ...(await this.trail.begin()), consent: this.#consent };
-    return this.parts.requestStates.seal(whole, this.#binding(), this.parts.setup.policy.config.approvals.ttl);
-  }
-
-  /** Lets a source that a reload has replaced close. */
-  release(): void {
-    for (const release of this.#releases) release();
   }
 
   #binding(): string {
@@ -87,6 +109,7 @@ export class Admission {
     }
     this.resumed = progress;
     this.#consent = progress.consent;
+    this.#subject = progress.subject;
     this.trail.resume(progress);
   }
 
@@ -134,20 +157,25 @@ export class Admission {
     }
 
     this.#consent = consentId(party, judgement);
+    this.#subject = subjectOf(judgement);
     await this.trail.begin();
     // Only calls, prompts and reads can be answered with a question.
     const question = this.asked.args && questionFor(judgement, exchange);
     if (!question) return operatorConsent(parts, party, judgement, exchange.signal);
-    if (!exchange.ask) return new InputRequired({ approval: question }, await this.seal({ awaiting: "approval" }));
+    if (!exchange.ask)
+      return new InputRequired({ approval: question }, await this.seal(judgement, { awaiting: "approval" }));
     return consentIn(await answerFrom(exchange, question, judgement.policy.config.approvals.ttl), party, judgement);
   }
 
   async #stillAgreed(admitted: Admitted): Promise<Admitted> {
     const { judgement } = admitted;
-    if (judgement.decision.verdict === "allow" || consentId(this.standing.party, judgement) === this.#consent) {
-      return admitted;
-    }
-    const refusal = denied(judgement.decision.rule, "What needs approval changed while the call waited.");
+    const isAllowed = judgement.decision.verdict === "allow";
+    const isSame = isAllowed
+      ? subjectOf(judgement) === this.#subject
+      : consentId(this.standing.party, judgement) === this.#consent;
+    if (isSame) return admitted;
+    const changed = isAllowed ? "What the call leads to" : "What needs approval";
+    const refusal = denied(judgement.decision.rule, `${changed} changed while the call waited.`);
     return this.#refuse({ ...refusal, hint: "Make the call again from the start." });
   }
 

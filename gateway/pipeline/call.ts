@@ -1,7 +1,7 @@
 import { InputRequired, RpcError } from "../../adapters/rpc.js";
 import { type CallMethod, SourceFailure } from "../../adapters/source.js";
 import { stateAfterCall } from "../../policies/advance.js";
-import type { Target } from "../../policies/decision.js";
+import type { Judgement } from "../../policies/decision.js";
 import { messageOf } from "../../policies/errors.js";
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import { movesStates } from "../../policies/reads.js";
@@ -18,6 +18,10 @@ import { narrowRoots } from "./roots.js";
 import { mapValues, runToEnd, type Send } from "./rounds.js";
 import type { Exchange } from "./service.js";
 import { type Standing, updateSession } from "./standing.js";
+
+function outcomeOf(result: JsonObject): string {
+  return result.isError === true ? "error" : "ok";
+}
 
 /** One request on its way through: admit, forward, mask, update the session's states, write the outcome. */
 export class Call {
@@ -38,7 +42,7 @@ export class Call {
   async run(): Promise<JsonObject | InputRequired> {
     const admission = this.#admission;
     try {
-      const admitted = await admission.run();
+      const admitted = await admission.run().catch((error: unknown) => this.#notAdmitted(error));
       return admitted instanceof InputRequired ? admitted : await this.#complete(admitted);
     } finally {
       admission.release();
@@ -47,6 +51,13 @@ export class Call {
       if (parked !== undefined) this.parking.take(parked)?.cancel("The policy no longer allows this call");
       this.#span.end(admission.trail.judgement, admission.trail.outcome);
     }
+  }
+
+  /** A call that is refused between two rounds has run in part, as one that failed has. */
+  async #notAdmitted(error: unknown): Promise<never> {
+    const { resumed, trail } = this.#admission;
+    if (resumed?.awaiting === "source" && trail.judgement) await this.#moveStates(trail.judgement, false);
+    throw error;
   }
 
   async #complete(admitted: Admitted): Promise<JsonObject | InputRequired> {
@@ -61,7 +72,7 @@ export class Call {
       await this.#settle(admitted, this.exchange.signal.aborted ? "cancelled" : failed);
       throw failure;
     }
-    await this.#settle(admitted, reply.isError === true ? "error" : "ok");
+    await this.#settle(admitted, outcomeOf(reply));
     return reply;
   }
 
@@ -86,7 +97,10 @@ export class Call {
     if (!(reply instanceof InputRequired)) return reply;
     const questions =
       reply.inputRequests && (await mapValues(reply.inputRequests, (question) => call.line.vet(question)));
-    const state = await this.#admission.seal({ awaiting: "source", sourceState: reply.requestState });
+    const state = await this.#admission.seal(admitted.judgement, {
+      awaiting: "source",
+      sourceState: reply.requestState,
+    });
     return new InputRequired(questions, state, masked(parts.setup, reply.meta));
   }
 
@@ -116,10 +130,18 @@ export class Call {
 
   async #park(call: SuspendableCall, { questions }: Suspended, { entry, judgement }: Admitted): Promise<InputRequired> {
     const release = this.parts.sources.hold(entry.source);
-    void call.ended().then(release);
-    const onAbandoned = (): Promise<void> => this.#admission.trail.finish("cancelled");
+    let outcome = "cancelled";
+    // A server may tire of waiting and finish without the answer.
+    void call.ended().then((result) => {
+      if (result && !(result instanceof InputRequired)) outcome = outcomeOf(result);
+      release();
+    });
+    const onAbandoned = async (): Promise<void> => {
+      await this.#moveStates(judgement, outcome === "ok");
+      await this.#admission.trail.finish(outcome);
+    };
     const parked = this.parking.park(call, judgement.policy.config.approvals.ttl, onAbandoned);
-    return new InputRequired(questions, await this.#admission.seal({ awaiting: "source", parked }));
+    return new InputRequired(questions, await this.#admission.seal(judgement, { awaiting: "source", parked }));
   }
 
   #unpark(): SuspendableCall | undefined {
@@ -149,25 +171,26 @@ export class Call {
 
   /** No result leaves before the states that it causes are on record. */
   async #settle({ judgement }: Admitted, outcome: string): Promise<void> {
-    const { trail } = this.#admission;
-    const { target } = judgement.request;
     const mayHaveRun = this.asked.args !== undefined && outcome !== "upstream_unavailable";
-    try {
-      if (mayHaveRun && movesStates(this.parts.setup.policy, target)) await this.#moveStates(target, outcome === "ok");
-    } catch (error) {
-      this.parts.log.error({ error: messageOf(error) }, "could not record a session's state");
-      await trail.finish(STATE_NOT_SAVED.error);
-      throw new Refused(STATE_NOT_SAVED);
-    }
-    await trail.finish(outcome);
+    const isSaved = !mayHaveRun || (await this.#moveStates(judgement, outcome === "ok"));
+    await this.#admission.trail.finish(isSaved ? outcome : STATE_NOT_SAVED.error);
+    if (!isSaved) throw new Refused(STATE_NOT_SAVED);
   }
 
-  async #moveStates(target: Target, succeeded: boolean): Promise<void> {
+  /** False if the store failed. */
+  async #moveStates({ request: { target } }: Judgement, succeeded: boolean): Promise<boolean> {
     const { parts } = this;
     const { party } = this.standing;
+    if (!movesStates(parts.setup.policy, target)) return true;
     const advance = (state: SessionState): SessionState => stateAfterCall(parts.setup.policy, state, target, succeeded);
-    // Read afresh, since other calls may have moved the session on. A read is cheaper than a write of no change.
-    const current = (await parts.store.sessions.get(party.session))?.state;
-    if (!current || advance(current) !== current) await updateSession(parts, party, advance);
+    try {
+      // Read afresh, since other calls may have moved the session on. A read is cheaper than a write of no change.
+      const current = (await parts.store.sessions.get(party.session))?.state;
+      if (!current || advance(current) !== current) await updateSession(parts, party, advance);
+      return true;
+    } catch (error) {
+      parts.log.error({ error: messageOf(error) }, "could not record a session's state");
+      return false;
+    }
   }
 }

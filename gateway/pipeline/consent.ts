@@ -16,6 +16,11 @@ const MAX_QUESTION_LENGTH = 100_000;
 /** Who agreed, or why the call stops here. */
 export type Consent = { readonly approvedBy: string } | Refusal;
 
+/** Identifies what a call does. A reload can give its name to another server, and a link its path to another file. */
+export function subjectOf({ request }: Judgement): string {
+  return digestOf([qualifiedName(request.target), request.args]);
+}
+
 /** Identifies exactly what a person agrees to. If any of it differs, the agreement does not carry over. */
 export function consentId(party: Party, { request, decision }: Judgement<Permit>): string {
   const { rule, operatorOnly, scopeChange } = decision;

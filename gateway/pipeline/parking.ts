@@ -69,8 +69,9 @@ export class SuspendableCall {
     }
   }
 
-  async ended(): Promise<void> {
-    await Promise.allSettled([this.#result]);
+  /** Undefined if it failed. */
+  ended(): Promise<JsonObject | InputRequired | undefined> {
+    return this.#result.catch(() => undefined);
   }
 
   cancel(reason: unknown): void {
@@ -106,11 +107,16 @@ interface Parked {
 /** Suspended calls between two rounds. */
 export class Parking {
   readonly #parked = new Map<string, Parked>();
+  /** Abandoned calls whose end is still being recorded. */
+  #ending = 0;
+
+  constructor(private readonly onEnded: () => void) {}
 
   get size(): number {
-    return this.#parked.size;
+    return this.#parked.size + this.#ending;
   }
 
+  /** `onAbandoned` must not reject. */
   park(call: SuspendableCall, ttlMs: number, onAbandoned: () => Promise<void>): string {
     const id = randomUUID();
     const timer = setTimeout(() => void this.#abandon(id), ttlMs).unref();
@@ -125,13 +131,16 @@ export class Parking {
     return parked?.call;
   }
 
-  async close(): Promise<void> {
-    await Promise.all([...this.#parked.keys()].map((id) => this.#abandon(id)));
+  abandonAll(): void {
+    for (const id of this.#parked.keys()) void this.#abandon(id);
   }
 
   async #abandon(id: string): Promise<void> {
     const onAbandoned = this.#parked.get(id)?.onAbandoned;
     this.take(id)?.cancel("The client did not come back with an answer");
+    this.#ending++;
     await onAbandoned?.();
+    this.#ending--;
+    this.onEnded();
   }
 }

@@ -22,7 +22,7 @@ export class Pipeline implements Service {
   readonly watchers: Watchers;
   readonly #listing: Listing;
   readonly #indirect: IndirectTools;
-  readonly #parking = new Parking();
+  readonly #parking = new Parking(() => this.#checkIdle());
   #active = 0;
   #onIdle: (() => void) | undefined;
   #drained: Promise<void> | undefined;
@@ -62,7 +62,8 @@ export class Pipeline implements Service {
     } catch (error) {
       return answerRefusal(method, this.#refusalFor(error));
     } finally {
-      if (--this.#active === 0) this.#onIdle?.();
+      this.#active--;
+      this.#checkIdle();
     }
   }
 
@@ -96,13 +97,22 @@ export class Pipeline implements Service {
     await this.parts.store.sessions.remove(session);
   }
 
-  /** Refuses new calls, and resolves when those in flight have ended. */
+  /** Refuses new calls, and resolves when those in flight have ended, parked ones included. */
   drain(): Promise<void> {
     this.#drained ??= new Promise<void>((resolve) => {
       this.#onIdle = resolve;
-      if (this.#active === 0) resolve();
-    }).then(() => this.#parking.close());
+      this.#checkIdle();
+    });
     return this.#drained;
+  }
+
+  /** Cancels the calls that wait for a client to come back with an answer. */
+  abandonParked(): void {
+    this.#parking.abandonAll();
+  }
+
+  #checkIdle(): void {
+    if (this.callsInFlight === 0) this.#onIdle?.();
   }
 
   async #call(visitor: Visitor, outer: Asked, exchange: Exchange): Promise<JsonObject | InputRequired> {
@@ -123,10 +133,11 @@ export class Pipeline implements Service {
   }
 
   #turnAway({ params }: Asked): Refusal | undefined {
-    if (this.isDraining) return SHUTTING_DOWN;
+    const isRetry = params.requestState !== undefined;
+    if (this.isDraining && !(isRetry && this.#parking.size > 0)) return SHUTTING_DOWN;
     const limit = this.parts.setup.policy.config.limits.calls_in_flight;
     // A retry takes the place of the call that it had parked.
-    const inFlight = params.requestState === undefined ? this.callsInFlight : this.#active;
+    const inFlight = isRetry ? this.#active : this.callsInFlight;
     return inFlight > limit ? tooManyCalls(limit) : undefined;
   }
 

@@ -10,6 +10,8 @@ export interface Progress {
   readonly row: string;
   readonly startedAt: number;
   readonly awaiting: "approval" | "source";
+  /** The target and the arguments that the audit row names. */
+  readonly subject: string;
   /** The question that a person was asked, or has agreed to. */
   readonly consent?: string;
   /** The source's own state, to be handed back untouched. */

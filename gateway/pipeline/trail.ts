@@ -22,6 +22,11 @@ export class Trail {
     private readonly asked: Asked,
   ) {}
 
+  /** Its decision is on record, and its end is not. */
+  get isOpen(): boolean {
+    return this.#row !== undefined && this.outcome === undefined;
+  }
+
   resume({ row, startedAt }: Progress): void {
     this.#row = row;
     this.#startedAt = startedAt;
