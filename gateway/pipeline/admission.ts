@@ -113,15 +113,20 @@ export class Admission {
     this.trail.resume(progress);
   }
 
+  /** What the name leads to, unless a server that is still starting could change that, as any can for a URI. */
+  #settledEntry(): Entry | undefined {
+    if (this.asked.kind === "resource") return undefined;
+    const catalogue = this.parts.setup.catalogues.for(this.standing.party);
+    const entry = this.asked.find(catalogue);
+    return entry && !entry.absent && !catalogue.isContested(entry) ? entry : undefined;
+  }
+
   async #judge(): Promise<Admitted> {
     const { parts, asked, standing } = this;
-    const find = (): Entry | undefined => asked.find(parts.setup.catalogues.for(standing.party));
-    // Who owns a URI is known only when every server has said what it offers.
-    const isSettled = (found?: Entry): boolean => found !== undefined && !found.absent && asked.kind !== "resource";
-    let entry = find();
-    if (!isSettled(entry)) {
-      await parts.sources.started(standing.party, () => isSettled(find()));
-      entry = find();
+    let entry = this.#settledEntry();
+    if (!entry) {
+      await parts.sources.started(standing.party, () => this.#settledEntry() !== undefined);
+      entry = asked.find(parts.setup.catalogues.for(standing.party));
     }
     if (!entry) {
       await this.trail.refuse("unknown", { rule: "unknown", reason: `No source offers this ${asked.kind}.` });

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import type { Offer, Party, Source, ToolDefinition } from "../../adapters/source.js";
+import { EMPTY_OFFER, type Offer, type Party, type Source, type ToolDefinition } from "../../adapters/source.js";
 import { type Entry, type ListedEntry, promptTarget, toolTarget } from "./entry.js";
 import { assignNames } from "./names.js";
 import { Resources } from "./resources.js";
@@ -54,6 +54,17 @@ export class Catalogue {
     if (!mount) return undefined;
     const { source, prefix } = mount;
     return { source, absent: true, target: { source: source.name, kind: "tool", name: name.slice(prefix.length) } };
+  }
+
+  /** Whether a server that comes first under the same prefix is still starting, and so may yet take the name. */
+  isContested({ source }: Entry): boolean {
+    const own = this.mounts.find((mount) => mount.source === source);
+    for (const mount of this.mounts) {
+      if (mount === own) break;
+      if (mount.prefix === own?.prefix && mount.offer === EMPTY_OFFER && mount.source.status().state === "starting")
+        return true;
+    }
+    return false;
   }
 
   #named<Definition extends { name: string }>(

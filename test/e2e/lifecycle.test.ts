@@ -54,6 +54,17 @@ describe("a server that is slow to start", () => {
     ]);
   });
 
+  it("keeps a name that a server after it offers too", async () => {
+    const second = { ...recordingServer("second", "pid"), prefix: "" };
+    await use({ servers: { second } });
+    await callAtOnce("pid");
+    await use({ servers: { first: faulty({ gate: "first.gate" }, { prefix: "" }), second } });
+    const waiting = callAtOnce("pid");
+    await roundTrip();
+    project.write("first.gate", "");
+    expect(jsonOf((await waiting).result)).toEqual(expect.any(Number));
+  });
+
   it("passes its waiting calls on to the server that a reload puts in its place", async () => {
     await use({ servers: { app: faulty({ silent: true }) } });
     const waiting = callAtOnce("app__pid");
