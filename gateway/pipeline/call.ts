@@ -122,7 +122,7 @@ export class Call {
       const answers = resumed?.awaiting === "approval" ? undefined : params.inputResponses;
       const inputResponses = isJsonObject(answers)
         ? await mapValues(answers, (answer) => narrowRoots(judgement.policy, server, answer))
-        : answers;
+        : undefined;
       retry = { inputResponses, requestState: resumed?.sourceState };
     }
     return new SuspendableCall(this.parts, server, { exchange: this.exchange, params }, (line) => send(line, retry));

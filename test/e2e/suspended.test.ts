@@ -61,6 +61,15 @@ it("records the end of a call whose room is removed while a person thinks it ove
   expect(await outcomesIn("room")).toEqual([["shop/refund", "error"]]);
 });
 
+it("passes on no answers that come as a list, in which it would not look for roots to narrow", async () => {
+  await use({
+    servers: { app: { ...fixtureServer("faulty-server.mjs", '{"discover":"answer"}'), start_wait: "30s" } },
+  });
+  const inputResponses = [{ roots: [{ uri: "file:///" }] }];
+  const { result } = await modernRequest(urlOf("list"), "tools/call", { name: "app__params", inputResponses });
+  expect(jsonOf(result)).toEqual({ name: "params", _meta: expect.anything() });
+});
+
 describe("a legacy server's call that is parked for a modern client's answer", () => {
   const QUESTION = { method: "elicitation/create", params: { message: "Sure?" } };
   const ASK = { name: "app__ask", arguments: QUESTION };
