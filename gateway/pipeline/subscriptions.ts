@@ -1,4 +1,4 @@
-import { InputRequired, type Message } from "../../adapters/rpc.js";
+import { InputRequired, type Message, RpcError } from "../../adapters/rpc.js";
 import { SourceFailure } from "../../adapters/source.js";
 import { messageOf } from "../../policies/errors.js";
 import type { JsonObject } from "../../policies/json.js";
@@ -8,7 +8,7 @@ import { type Entry, resourceEntry } from "./entry.js";
 import { judge } from "./judge.js";
 import type { Parts } from "./parts.js";
 import { Refused, sourceFailed } from "./refusals.js";
-import { masked } from "./results.js";
+import { masked, maskedError } from "./results.js";
 import type { Exchange, Visitor } from "./service.js";
 import { identify, openStanding, peekStanding } from "./standing.js";
 
@@ -40,6 +40,7 @@ export class Subscriptions {
       const entry = resourceEntry(admitted.entry.source, admitted.judgement.request.target.name);
       await this.#start(uri, entry).catch(async (error: unknown) => {
         await admission.trail.finish(error instanceof SourceFailure ? error.code : "error");
+        if (error instanceof RpcError) throw maskedError(this.parts.setup, error);
         throw error instanceof SourceFailure ? new Refused(masked(this.parts.setup, sourceFailed(error))) : error;
       });
       await admission.trail.finish("ok");

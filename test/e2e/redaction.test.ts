@@ -43,7 +43,7 @@ beforeAll(async () => {
     prompts: [{ name: "advice" }],
     resources: [{ uri: "vault://key", name: "key" }],
     results: resultsWith(SECRET),
-    error: { code: -32601, message: `Nothing for ${SECRET}` },
+    error: { code: -32000, message: `Nothing for ${SECRET}` },
     stderr: `starting with ${SECRET}`,
   });
   gateway = await project.serve();
@@ -103,6 +103,10 @@ describe.each(ERAS)("a %s client", (era) => {
     const row = (await project.json("audit")).find((call) => call.tool === "mail/draft" && call.args.era === era);
     expect(row.args).toEqual({ ...args, known: MASK, format: MASK, pattern: MASK, password: MASK });
   });
+});
+
+test("a server's refusal of a subscription is masked", async () => {
+  await expect(clients.legacy.subscribeResource({ uri: "vault://key" })).rejects.toThrow(`Nothing for ${MASK}`);
 });
 
 test("results pass unmasked unless the policy says otherwise", async () => {
