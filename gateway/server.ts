@@ -23,7 +23,14 @@ export async function startServer({ policyFile, port, host }: ServerOptions): Pr
   try {
     const front = await serveHttp(gateway, { port, host, routes: consoleRoutes(gateway) });
     await gateway.listeningAt(front.url);
-    return { gateway, url: front.url, close: () => front.close().finally(() => gateway.close()) };
+    const close = async (): Promise<void> => {
+      try {
+        await front.close();
+      } finally {
+        await gateway.close();
+      }
+    };
+    return { gateway, url: front.url, close };
   } catch (error) {
     await gateway.close();
     throw error;

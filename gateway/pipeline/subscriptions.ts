@@ -56,7 +56,7 @@ export class Subscriptions {
 
   /** Moves subscriptions over to the servers that a reload restarted. */
   async followSources(): Promise<void> {
-    for (const [uri, { entry }] of [...this.#byUri]) {
+    for (const [uri, { entry }] of new Map(this.#byUri)) {
       const source = this.parts.sources.byName.get(entry.source.name);
       if (!source) this.remove(uri);
       else if (source !== entry.source) await this.#start(uri, { ...entry, source });
