@@ -104,6 +104,32 @@ describe.each(ERAS)("a %s client", (era) => {
   });
 });
 
+it("lists a tool as its server does, but for the name", async () => {
+  const tool = {
+    name: "plot",
+    inputSchema: { type: "object" },
+    outputSchema: { type: "object", properties: { at: { $ref: "#/$defs/at" } }, $defs: { at: { type: "number" } } },
+    annotations: { readOnlyHint: true, oddHint: 1 },
+    _meta: { "example.com/tier": 2 },
+    fromTheFuture: [{ kept: null }],
+  };
+  await use({ servers: { app: faulty({ pages: { "": { tools: [tool] } } }) } });
+  const { result } = await modernRequest(gateway.url, "tools/list", {}, { token: TOKENS.ada });
+  expect(result.tools).toEqual([{ ...tool, name: "app__plot" }]);
+});
+
+it("serves other servers' calls while one floods its output", async () => {
+  await use({ servers: { loud: faulty(), app: recordingServer("app", "echo") } });
+  const client = await clientOf("ada");
+  const pid = await pidOf(client, "loud");
+  const flood = call(client, "loud__flood", { line: "noise ".repeat(80), times: 1e9 });
+  await expect.poll(() => gateway.stderr).toContain("output left out");
+  for (let count = 0; count < 5; count++) expect(jsonOf(await call(client, "app__echo")).name).toBe("echo");
+
+  process.kill(pid, "SIGKILL");
+  expect(jsonOf(await flood).error).toBe("outcome_unknown");
+});
+
 it("keeps two agents' state on one server apart, unless it is shared by all", async () => {
   const wire = { ...fixtureServer("wire-server.mjs"), protocol: "legacy", start_wait: "1m" };
   await use({ servers: { own: wire, common: { ...wire, share: "all" } } });
