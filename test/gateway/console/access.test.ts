@@ -22,8 +22,15 @@ async function browserSession() {
 describe("the admin credential", () => {
   const routes = [
     ...["status", "servers", "names", "approvals", "states", "sessions", "audit"].map((name) => `GET /admin/${name}`),
-    ...["GET /admin/audit/1", "GET /admin/sessions/a/scope", "DELETE /admin/sessions/a", "PUT /admin/states/a"],
-    ...["POST /admin/approvals/a/approve", "POST /admin/explain", "GET /admin", "GET /metrics", "GET /console"],
+    "GET /admin/audit/1",
+    "GET /admin/sessions/a/scope",
+    "DELETE /admin/sessions/a",
+    "PUT /admin/states/a",
+    "POST /admin/approvals/a/approve",
+    "POST /admin/explain",
+    "GET /admin",
+    "GET /metrics",
+    "GET /console",
   ];
 
   it.each(routes)("is needed for %s, and an agent's token is no substitute", async (route) => {

@@ -24,6 +24,8 @@ export function approvalsPage(signal) {
   const placeholder = h("div", { class: "card" }, loading());
   const summary = h("p", { class: "muted", role: "status" });
 
+  const clear = h("button", { "aria-disabled": true, onclick: clearSettled }, "Clear settled");
+
   /** @param {{ approvals: ApprovalRow[] }} answer */
   function show({ approvals }) {
     const pending = new Set(approvals.map(({ id }) => id));
@@ -34,6 +36,7 @@ export function approvalsPage(signal) {
       list.append(card.element);
     }
     summary.textContent = summaryOf(pending.size);
+    clear.ariaDisabled = [...cards.values()].some((card) => card.isSettled()) ? null : "true";
     placeholder.hidden = cards.size > 0;
     update(placeholder, blank("approvals", "All clear", "A call that needs an operator's consent appears here."));
   }
@@ -49,14 +52,14 @@ export function approvalsPage(signal) {
 
   const onError = (/** @type {unknown} */ error) => update(placeholder, failure(error));
   const refresh = poll(signal, { load: () => get("approvals"), onData: show, onError });
-  const toolbar = h("div", { class: "toolbar" }, summary, h("button", { onclick: clearSettled }, "Clear settled"));
-  return h("div", { class: "stack narrow" }, toolbar, placeholder, list);
+  const toolbar = h("div", { class: "toolbar" }, summary, clear);
+  return h("div", { class: "stack" }, toolbar, placeholder, list);
 }
 
 /** @param {number} waiting */
 function summaryOf(waiting) {
-  if (waiting > MAX_OPEN_CARDS) return `${waiting} calls wait; these are the oldest.`;
-  return waiting === 1 ? "1 call waits." : `${waiting || "No"} calls wait.`;
+  if (waiting > MAX_OPEN_CARDS) return `${waiting} calls are waiting; these are the oldest.`;
+  return waiting === 1 ? "1 call is waiting." : `${waiting || "No"} calls are waiting.`;
 }
 
 /**

@@ -27,8 +27,9 @@ export function sessionsPage(signal) {
   return h(
     "div",
     { class: "stack" },
-    card("Recently seen", form, list.element),
+    // Above the list, which grows by itself and would move a switch away from under a click.
     card("Manual states", h("span", { class: "muted" }, "For all sessions"), stateSwitches(signal)),
+    card("Recently seen", form, list.element),
   );
 }
 

@@ -12,6 +12,11 @@ import { openDetail } from "./detail.js";
 
 const PAGE_SIZE = 50;
 const HEADINGS = ["Time", "Decision", "Agent", "What", "Rule", "Outcome"];
+/** For those whose code is too long for the column. */
+const OUTCOMES = new Map([
+  ["scope_expansion_required", "Out of scope"],
+  ["upstream_unavailable", "Server is down"],
+]);
 
 /** @typedef {{ rows: BriefRow[], more: boolean }} Page */
 
@@ -128,6 +133,6 @@ function cellsOf(row) {
 /** @param {BriefRow} row */
 function outcomeOf({ outcome, duration_ms }) {
   if (outcome === undefined) return h("span", { class: "muted" }, "No outcome yet");
-  if (outcome !== "ok") return words(outcome);
+  if (outcome !== "ok") return h("span", { title: outcome }, OUTCOMES.get(outcome) ?? words(outcome));
   return ["OK ", h("span", { class: "muted" }, duration_ms !== undefined && duration(duration_ms))];
 }
