@@ -1,5 +1,6 @@
 import type { Decision, Denial, Facts, Permit, PolicyRequest, RateLimit } from "./decision.js";
 import { evaluateRule, restrictionApplies, type RuleOutcome } from "./evaluate.js";
+import { extend } from "./json.js";
 import { guardOwnFiles } from "./own-files.js";
 import type { Policy } from "./policy.js";
 import { judgeReadScope } from "./read-scope/judge.js";
@@ -115,11 +116,10 @@ function admit(situation: Situation, outcomes: readonly RuleOutcome[]): Decision
   const admission = judgeReadScope(situation);
   if ("verdict" in admission) return admission;
   const limits = limitsOf(situation, outcomes);
-  const permit = {
-    ...permission(outcomes, admission),
+  const permit = extend(permission(outcomes, admission), {
     limits,
     ...(admission.change && { scopeChange: admission.change }),
-  };
+  });
   return overLimit(situation, limits) ?? permit;
 }
 

@@ -1,4 +1,5 @@
 import type { Touch } from "./decision.js";
+import { extend } from "./json.js";
 import type { Reads } from "./match/cel-source.js";
 import type { Condition } from "./match/condition.js";
 import type { DataGlob } from "./match/data.js";
@@ -79,7 +80,8 @@ function unsettled(names: Reads, { states }: Situation): Outcome | undefined {
 function inOutcome(names: readonly string[], situation: Situation): Outcome {
   if (names.some((name) => situation.states.held.has(name))) return HOLDS;
   return (
-    unsettled(new Set(names), situation) ?? { ...fails(`it needs the state ${names.join(" or ")}`), missing: names }
+    unsettled(new Set(names), situation) ??
+    extend(fails(`it needs the state ${names.join(" or ")}`), { missing: names })
   );
 }
 

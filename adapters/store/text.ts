@@ -8,7 +8,11 @@ export function encodeText(text: string): string {
   return text.replace(UNSTORABLE, (unit) => MARK + unit.charCodeAt(0).toString(16).padStart(4, "0"));
 }
 
+export function hasEscapes(stored: string): boolean {
+  return stored.includes(MARK);
+}
+
 export function decodeText(stored: string): string {
-  if (!stored.includes(MARK)) return stored;
+  if (!hasEscapes(stored)) return stored;
   return stored.replace(ESCAPE, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
 }

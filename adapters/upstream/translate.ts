@@ -1,4 +1,4 @@
-import { isJsonObject, type JsonObject } from "../../policies/json.js";
+import { extend, isJsonObject, type JsonObject } from "../../policies/json.js";
 import { withoutRevisionMeta } from "../mcp/revisions.js";
 import { ErrorCode, InputRequired, type Message, RpcError } from "../rpc.js";
 import type { SourceCall } from "../source.js";
@@ -13,10 +13,11 @@ const AFTER_URL_VISIT = "scopegate:url-elicitation";
 
 /** `token` replaces the client's progress token, if it sent one. */
 export function toRequest(call: SourceCall, token: number, isModern: boolean, { config }: UpstreamOptions): Message {
-  const params = { ...call.params };
-  const given = isJsonObject(params._meta) ? params._meta : undefined;
+  const given = isJsonObject(call.params._meta) ? call.params._meta : undefined;
   const meta = given?.progressToken === undefined ? given : { ...given, progressToken: token };
-  params._meta = isModern ? { ...meta, ...modernMeta(config, call.client) } : meta;
+  const params: JsonObject = extend(call.params, {
+    _meta: isModern ? extend(meta ?? {}, modernMeta(config, call.client)) : meta,
+  });
   if (!isModern || params.requestState === AFTER_URL_VISIT) params.requestState = params.inputResponses = undefined;
   return { method: call.method, params };
 }

@@ -1,6 +1,6 @@
 import { ErrorCode, RpcError } from "../../adapters/rpc.js";
 import type { PolicyRequest, TargetKind } from "../../policies/decision.js";
-import { isJsonObject, type JsonObject } from "../../policies/json.js";
+import { extend, isJsonObject, type JsonObject } from "../../policies/json.js";
 import type { Catalogue } from "./catalogue.js";
 import type { Entry } from "./entry.js";
 
@@ -43,12 +43,12 @@ function askedByName(method: string, params: JsonObject, kind: "tool" | "prompt"
     find: (catalogue) =>
       kind === "tool" ? (catalogue.tools.get(name) ?? catalogue.absentTool(name)) : catalogue.prompts.get(name),
     // Tasks would let a result leave by a way that the gateway does not mediate.
-    forSource: ({ target, args }) => ({
-      ...params,
-      name: target.name,
-      arguments: params.arguments ? args : undefined,
-      task: undefined,
-    }),
+    forSource: ({ target, args }) =>
+      extend(params, {
+        name: target.name,
+        arguments: params.arguments ? args : undefined,
+        task: undefined,
+      }),
   };
 }
 

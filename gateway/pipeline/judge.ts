@@ -1,7 +1,7 @@
 import { gatherTouches } from "../../adapters/paths/gather.js";
 import { decide } from "../../policies/decide.js";
 import type { Caller, Facts, Judgement, PolicyRequest, Target } from "../../policies/decision.js";
-import type { JsonObject } from "../../policies/json.js";
+import { extend, type JsonObject } from "../../policies/json.js";
 import type { Policy } from "../../policies/policy.js";
 import { folderOf } from "../../policies/read-scope/index.js";
 import { statesReadBy } from "../../policies/reads.js";
@@ -88,7 +88,7 @@ export async function judgeIn(
   const named = await subject.source?.touches?.(subject.target.name, given);
   const { target, args, touched, unresolved } = await gatherTouches(policy, subject.target, given, named);
   const carriesSecret = redactor.finds(target.kind === "resource" ? target.name : given) || undefined;
-  const facts = { ...situation.facts, touched, unresolved, definitionChanged, carriesSecret };
+  const facts = extend(situation.facts, { touched, unresolved, definitionChanged, carriesSecret });
   return judged(policy, { caller, room, target, args }, facts, trace);
 }
 

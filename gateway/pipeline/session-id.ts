@@ -1,10 +1,10 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { Policy } from "../../policies/policy.js";
 import type { Visitor } from "./service.js";
 
 /** `~` is escaped too, so that no name can pass for a home. */
 function escape(part: string): string {
-  return encodeURIComponent(Buffer.from(part).toString()).replaceAll("~", "%7E");
+  return encodeURIComponent(part.replace(/\p{Surrogate}/gu, "\ufffd")).replaceAll("~", "%7E");
 }
 
 /**
@@ -18,7 +18,7 @@ export function sessionId(policy: Policy, visitor: Visitor, home: string | undef
   if (sessionName !== undefined) return `${owner}/${escape(sessionName)}`;
   if (connection !== undefined && policy.config.sessions.key === "connection") {
     // Hashed, because an MCP session id lets its holder in, and session ids are shown in the audit log.
-    return `${owner}/@${createHash("sha256").update(connection).digest("hex").slice(0, 16)}`;
+    return `${owner}/@${hash("sha256", connection).slice(0, 16)}`;
   }
   return home === undefined ? owner : `${owner}/~${escape(home)}`;
 }

@@ -3,6 +3,7 @@ import type { Party } from "../../adapters/source.js";
 import type { OpenSession, Session } from "../../adapters/store/store.js";
 import { withScopeChange } from "../../policies/advance.js";
 import { ScopegateError } from "../../policies/errors.js";
+import { extend } from "../../policies/json.js";
 import type { Policy } from "../../policies/policy.js";
 import { hostHome } from "../../policies/read-scope/index.js";
 import { FRESH_SESSION, type ScopeChange, type SessionState } from "../../policies/session.js";
@@ -31,7 +32,7 @@ export function identify(policy: Policy, visitor: Visitor): { party: Party; seed
     throw new RpcError(ErrorCode.invalidParams, `Unknown room: ${visitor.room}`);
   }
   const seed = homeOf(policy, visitor);
-  return { party: { ...visitor.caller, session: sessionId(policy, visitor, seed?.home ?? undefined) }, seed };
+  return { party: extend(visitor.caller, { session: sessionId(policy, visitor, seed?.home ?? undefined) }), seed };
 }
 
 function seeded(state: SessionState, seed: ScopeChange | undefined): SessionState {

@@ -2,6 +2,7 @@ import type { Party } from "../../adapters/source.js";
 import type { AuditAmendment, AuditEntry } from "../../adapters/store/audit-log.js";
 import type { Judgement, Refusal } from "../../policies/decision.js";
 import { messageOf } from "../../policies/errors.js";
+import { extend } from "../../policies/json.js";
 import { qualifiedName } from "../../policies/match/selector.js";
 import type { Asked } from "./asked.js";
 import type { Entry } from "./entry.js";
@@ -78,14 +79,13 @@ export class Trail {
 
     const { policy, request, facts, decision } = judgement;
     const scopeChange = decision.verdict === "block" ? undefined : decision.scopeChange;
-    return {
-      ...call,
+    return extend(call, {
       tool: qualifiedName(request.target),
       decision: decision.verdict,
       rule: decision.rule,
       reason: decision.reason,
       policy: policy.hash,
       input: { request: request.args === args ? { ...request, args: undefined } : request, facts, scopeChange },
-    };
+    });
   }
 }

@@ -2,12 +2,14 @@ import Libsql from "libsql";
 import { LRUCache } from "lru-cache";
 import { messageOf } from "../../../policies/errors.js";
 import { type Answer, type Query, StoreUnavailableError } from "../engine.js";
-import { decodeText, encodeText } from "../text.js";
+import { decodeText, encodeText, hasEscapes } from "../text.js";
 
 const STORE_FAILURE = /^SQLITE_(?:BUSY|FULL|IOERR|CORRUPT|NOTADB|CANTOPEN|READONLY|NOMEM|PROTOCOL|PERM)/;
 
+type Statement = Libsql.Statement<unknown[]>;
+
 interface Prepared {
-  readonly statement: Libsql.Statement<unknown[]>;
+  readonly statement: Statement;
   readonly columns: readonly string[];
 }
 
@@ -41,6 +43,7 @@ export class Connection {
   readonly #file: string;
   readonly #native: Libsql.Database;
   readonly #prepared = new LRUCache<string, Prepared>({ max: 500 });
+  readonly #asJson = new Map<string, Statement>();
 
   constructor(file: string, busyTimeoutMs: number) {
     this.#file = file;
@@ -54,6 +57,15 @@ export class Connection {
       if (columns.length === 0) return { rows: [], changes: statement.run(bound).changes };
       const rows = (statement.all(bound) as unknown[][]).map((values) => rowOf(columns, values) as Row);
       return { rows, changes: rows.length };
+    });
+  }
+
+  /** For the short reads that every call makes. One row of JSON crosses the driver at a fraction of a cursor's cost. */
+  lookUp<Row>({ sql, parameters }: Query): Row[] {
+    return this.#attempt(() => {
+      const statement = this.#asJson.get(sql) ?? this.#prepareAsJson(sql);
+      const [json] = statement.get(parameters.map(toSqlite)) as [string];
+      return JSON.parse(json, hasEscapes(json) ? (_, value: unknown) => fromSqlite(value) : undefined);
     });
   }
 
@@ -84,6 +96,7 @@ export class Connection {
 
   close(): void {
     this.#prepared.clear();
+    this.#asJson.clear();
     if (this.#native.open) this.#native.close();
   }
 
@@ -93,6 +106,18 @@ export class Connection {
     const prepared = { statement: columns.length > 0 ? statement.raw() : statement, columns };
     this.#prepared.set(sql, prepared);
     return prepared;
+  }
+
+  #prepareAsJson(sql: string): Statement {
+    const members = this.#native
+      .prepare(sql)
+      .columns()
+      .map(({ name }) => `'${name}', "${name}"`);
+    const statement = this.#native
+      .prepare<unknown[]>(`select json_group_array(json_object(${members.join()})) from (${sql})`)
+      .raw();
+    this.#asJson.set(sql, statement);
+    return statement;
   }
 
   #attempt<Result>(work: () => Result): Result {

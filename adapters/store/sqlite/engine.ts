@@ -16,7 +16,7 @@ const INSERT_RECORD = `
 const MOVE_HEAD = "update audit_chains set length = ?, head = ? where id = ?";
 
 function appendAudit(connection: Connection, { chain, length, head, records }: SignedBatch): number[] {
-  const last = connection.run<{ id: number }>({ sql: LAST_ID, parameters: [] }).rows[0]?.id ?? 0;
+  const last = connection.lookUp<{ id: number }>({ sql: LAST_ID, parameters: [] })[0]?.id ?? 0;
   connection.run({ sql: MOVE_HEAD, parameters: [length, head, chain] });
   return records.map(({ seq, content, digest }, index) => {
     const id = last + index + 1;
@@ -68,7 +68,7 @@ export async function openSqlite(folder: string, inspect: (read: Run) => Promise
     dialect: "sqlite",
     channel,
     read: async (query) => reader.run(query),
-    lookUp: async <Row>(query: Query) => reader.run<Row>(query).rows,
+    lookUp: async <Row>(query: Query) => reader.lookUp<Row>(query),
     write: (query, durability) => writer.transaction(durability, (connection) => connection.run(query)),
     transaction: (_lock, durability, work) => writer.transaction(durability, (connection) => lend(connection, work)),
     snapshot: (work) => snapshot(file, work),

@@ -46,6 +46,8 @@ class StdioTransport implements Transport {
   readonly #tree: ProcessTree;
   /** They fail once it is known what became of the process. */
   readonly #unsent: number[] = [];
+  readonly #outbox: { readonly line: string; readonly onUnwritten?: () => void }[] = [];
+  #outboxLength = 0;
   #backlog = 0;
   #isEnding = false;
 
@@ -84,22 +86,35 @@ class StdioTransport implements Transport {
   }
 
   async close(): Promise<void> {
+    this.#flush();
     await this.#tree.end();
     for (const stream of [this.child.stdin, this.child.stdout, this.child.stderr]) stream.destroy();
   }
 
   get #isBlocked(): boolean {
-    return this.child.stdin.writableLength > MAX_BACKLOG_BYTES || this.#backlog > MAX_BACKLOG_MESSAGES;
+    return (
+      this.child.stdin.writableLength + this.#outboxLength > MAX_BACKLOG_BYTES || this.#backlog > MAX_BACKLOG_MESSAGES
+    );
   }
 
+  /** The lines of one turn of the event loop go out together, which costs one system call and wakes the server once. */
   #write(message: Outgoing, onUnwritten?: () => void): void {
-    const { stdin } = this.child;
-    // Lines that wait are written together, and a failure does not say how many of them got through.
-    const isAlone = stdin.writableLength === 0;
+    const line = `${JSON.stringify(message)}\n`;
     this.#backlog++;
-    stdin.write(`${JSON.stringify(message)}\n`, (error) => {
-      this.#backlog--;
-      if (error && isAlone) onUnwritten?.();
+    this.#outboxLength += line.length;
+    if (this.#outbox.push({ line, onUnwritten }) === 1) process.nextTick(() => this.#flush());
+  }
+
+  #flush(): void {
+    const { stdin } = this.child;
+    const lines = this.#outbox.splice(0);
+    this.#outboxLength = 0;
+    if (lines.length === 0) return;
+    // A failure does not say how many of several lines got through.
+    const alone = lines.length === 1 && stdin.writableLength === 0 ? lines[0] : undefined;
+    stdin.write(lines.map(({ line }) => line).join(""), (error) => {
+      this.#backlog -= lines.length;
+      if (error) alone?.onUnwritten?.();
     });
   }
 
