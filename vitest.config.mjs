@@ -7,6 +7,10 @@ export default defineConfig(({ mode }) => ({
     include: ["test/**/*.test.ts"],
     // End-to-end tests mostly wait on child processes, so even a small machine keeps three workers busy.
     maxWorkers: 3,
+    // No test mocks a module, so files can share what they import.
+    isolate: false,
+    // Tests speak no TLS, and Node would read these certificates again in every child process.
+    env: { NODE_EXTRA_CA_CERTS: "" },
     testTimeout: 30_000,
     hookTimeout: 60_000,
     expect: { requireAssertions: true, poll: { timeout: 15_000, interval: 25 } },

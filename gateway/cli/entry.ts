@@ -8,6 +8,7 @@ import { endpointUrl } from "../front/http/addresses.js";
 import { reachableName } from "../front/loopback.js";
 import { callerNamed, roomNamed } from "../review/subject.js";
 import { clientEntry, type ClientName, CLIENTS, tokenVariableFor, type Way } from "../setup/client-entry.js";
+import { PACKAGE_ROOT } from "../version.js";
 import { policyFileOf } from "./support/options.js";
 import { print } from "./support/output.js";
 
@@ -41,7 +42,10 @@ function byStdio(policy: Policy, home: string | undefined, { agent, room }: Entr
   const flags = Object.entries({ policy: policy.file, agent, home, room }).flatMap(([flag, value]) =>
     value === undefined ? [] : [`--${flag}`, value],
   );
-  return { command: process.execPath, args: [fileURLToPath(new URL("main.js", import.meta.url)), "stdio", ...flags] };
+  return {
+    command: process.execPath,
+    args: [fileURLToPath(new URL("dist/bin/scopegate.js", PACKAGE_ROOT)), "stdio", ...flags],
+  };
 }
 
 function byUrl(policy: Policy, home: string | undefined, { room }: EntryOptions): Way {

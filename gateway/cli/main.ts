@@ -4,35 +4,35 @@ import { messageOf } from "../../policies/errors.js";
 import { VERSION } from "../version.js";
 import { printError } from "./support/output.js";
 
-/** Each is `./NAME.ts`, loaded only when it is named, so that `--help` starts none of the machinery. */
-const COMMANDS = {
-  init: "write a starter policy, importing a client's servers if asked",
-  serve: "serve the gateway over Streamable HTTP",
-  stdio: "serve the gateway on standard input and output",
-  entry: "print the entry to paste into a client's configuration",
-  check: "validate the policy",
-  tools: "show every tool with its verdict",
-  explain: "show how one call would be decided, and why",
-  test: "run a file of policy tests",
-  replay: "show the past calls that another policy would decide differently",
-  suggest: "print the narrowest policy that allows what was really used",
-  audit: "read or verify the audit log",
-  status: "show running gateways and the state of their servers",
-  approvals: "list, approve or deny the calls that wait for an operator",
-  state: "list, set or clear manual states",
-  session: "list or reset sessions",
-  pin: "pin tool definitions, and review changes to them",
-  token: "mint a short-lived token for one run of an agent",
-  login: "sign in to an upstream server with OAuth",
-  console: "print a one-time login link for the web console",
-  export: "write memory and knowledge as JSON Lines",
-  import: "read memory and knowledge from JSON Lines",
-  memory: "manage stored memory",
-};
-
 interface CommandModule {
   define(command: Command): void;
 }
+
+/** Each is loaded only when it is named, so that `--help` starts none of the machinery. */
+const COMMANDS: Record<string, readonly [summary: string, load: () => Promise<CommandModule>]> = {
+  init: ["write a starter policy, importing a client's servers if asked", () => import("./init.js")],
+  serve: ["serve the gateway over Streamable HTTP", () => import("./serve.js")],
+  stdio: ["serve the gateway on standard input and output", () => import("./stdio.js")],
+  entry: ["print the entry to paste into a client's configuration", () => import("./entry.js")],
+  check: ["validate the policy", () => import("./check.js")],
+  tools: ["show every tool with its verdict", () => import("./tools.js")],
+  explain: ["show how one call would be decided, and why", () => import("./explain.js")],
+  test: ["run a file of policy tests", () => import("./test.js")],
+  replay: ["show the past calls that another policy would decide differently", () => import("./replay.js")],
+  suggest: ["print the narrowest policy that allows what was really used", () => import("./suggest.js")],
+  audit: ["read or verify the audit log", () => import("./audit.js")],
+  status: ["show running gateways and the state of their servers", () => import("./status.js")],
+  approvals: ["list, approve or deny the calls that wait for an operator", () => import("./approvals.js")],
+  state: ["list, set or clear manual states", () => import("./state.js")],
+  session: ["list or reset sessions", () => import("./session.js")],
+  pin: ["pin tool definitions, and review changes to them", () => import("./pin.js")],
+  token: ["mint a short-lived token for one run of an agent", () => import("./token.js")],
+  login: ["sign in to an upstream server with OAuth", () => import("./login.js")],
+  console: ["print a one-time login link for the web console", () => import("./console.js")],
+  export: ["write memory and knowledge as JSON Lines", () => import("./export.js")],
+  import: ["read memory and knowledge from JSON Lines", () => import("./import.js")],
+  memory: ["manage stored memory", () => import("./memory.js")],
+};
 
 const program = new Command("scopegate")
   .description("An MCP gateway: many servers behind one URL, one policy file and one audit log")
@@ -41,11 +41,9 @@ const program = new Command("scopegate")
   .configureHelp({ showGlobalOptions: true });
 
 try {
-  for (const [name, summary] of Object.entries(COMMANDS)) {
+  for (const [name, [summary, load]] of Object.entries(COMMANDS)) {
     const command = program.command(name).description(summary);
-    if (!process.argv.includes(name, 2)) continue;
-    const module: CommandModule = await import(`./${name}.js`);
-    module.define(command);
+    if (process.argv.includes(name, 2)) (await load()).define(command);
   }
   await program.parseAsync();
 } catch (error) {

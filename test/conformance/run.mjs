@@ -28,7 +28,7 @@ async function withGateway(folder, protocol, work) {
   const fixture = { command: process.execPath, args: [inProject("test/conformance/fixture/server.mjs")] };
   const policy = { version: 1, default: "allow", servers: { fixture: { ...fixture, prefix: "", protocol } } };
   writeFileSync(join(folder, "policy.yaml"), stringify(policy));
-  const args = [inProject("dist/gateway/cli/main.js"), "serve", "--port", "0"];
+  const args = [inProject("dist/bin/scopegate.js"), "serve", "--port", "0"];
   const gateway = spawn(process.execPath, args, { cwd: folder });
   const closed = once(gateway, "close");
   let log = "";

@@ -8,7 +8,7 @@ import { expect } from "vitest";
 import { stringify } from "yaml";
 
 export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
-export const BIN = join(ROOT, "dist/gateway/cli/main.js");
+export const BIN = join(ROOT, "dist/bin/scopegate.js");
 
 /** A `servers` entry for one of the official servers: `filesystem`, `memory` or `everything`. */
 export function realServer(name, ...args) {

@@ -10,7 +10,7 @@ import { fileURLToPath } from "node:url";
 import { stringify } from "yaml";
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
-export const BIN = here("../../../dist/gateway/cli/main.js");
+export const BIN = here("../../../dist/bin/scopegate.js");
 const ECHO = here("echo-upstream.mjs");
 const TOKEN = "bench-token-0123456789abcdef";
 

@@ -1,0 +1,31 @@
+// Bundles the compiled command line into dist/bin. Node takes two to three times as long to load the same code from
+// a thousand files, and a host waits for that each time it launches `scopegate stdio`.
+import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { build } from "rolldown";
+
+const OUT = "dist/bin";
+/** Left in node_modules: native code, what reads its own file name, and what handles credentials and so needs updates most. */
+const EXTERNAL = /^(?:libsql|pg|jose|write-file-atomic|@modelcontextprotocol)(?:\/|$)/;
+
+function noticeOf(folder) {
+  const { name, version, license } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
+  const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
+  return `${name} ${version} (${license})\n\n${file ? readFileSync(join(folder, file), "utf8").trim() : ""}\n`;
+}
+
+rmSync(OUT, { recursive: true, force: true });
+const { output } = await build({
+  input: { scopegate: "dist/gateway/cli/main.js" },
+  platform: "node",
+  external: EXTERNAL,
+  // jsonc-parser's main entry loads its parts in a way that cannot be followed.
+  resolve: { alias: { "jsonc-parser": "jsonc-parser/lib/esm/main.js" } },
+  output: { dir: OUT, format: "esm" },
+});
+chmodSync(join(OUT, "scopegate.js"), 0o755);
+
+const modules = output.flatMap((chunk) => chunk.moduleIds ?? []);
+const folders = new Set(modules.flatMap((id) => /^.*node_modules[/\\](?:@[^/\\]+[/\\])?[^/\\]+/.exec(id) ?? []));
+const notices = [...folders].map(noticeOf).sort((a, b) => a.localeCompare(b));
+writeFileSync(join(OUT, "THIRD-PARTY-NOTICES.txt"), notices.join(`\n${"-".repeat(80)}\n\n`));
