@@ -2,15 +2,17 @@ import { defineConfig } from "vitest/config";
 
 export default defineConfig(({ mode }) => ({
   test: {
-    // Set here, because a script cannot set a variable in a way that every shell understands.
-    env: mode === "faults" ? { TEST_FAULTS: "full" } : {},
     include: ["test/**/*.test.ts"],
     // End-to-end tests mostly wait on child processes, so even a small machine keeps three workers busy.
     maxWorkers: 3,
     // No test mocks a module, so files can share what they import.
     isolate: false,
-    // Tests speak no TLS, and Node would read these certificates again in every child process.
-    env: { NODE_EXTRA_CA_CERTS: "" },
+    env: {
+      // Tests speak no TLS, and Node would read these certificates again in every child process.
+      NODE_EXTRA_CA_CERTS: "",
+      // Set here, because a script cannot set a variable in a way that every shell understands.
+      ...(mode === "faults" && { TEST_FAULTS: "full" }),
+    },
     testTimeout: 30_000,
     hookTimeout: 60_000,
     expect: { requireAssertions: true, poll: { timeout: 15_000, interval: 25 } },

@@ -15,7 +15,7 @@ export function meaningsOf({ config, compiled }: Policy): Meanings {
   ]);
   const limits = compiled.rules
     .filter(({ limit }) => limit)
-    .map(({ id, config: { reason: _, ...rule } }) => [`limit:${id}`, rule]);
+    .map(({ id, config: rule }) => [`limit:${id}`, { ...rule, reason: undefined }]);
   const touches = Object.entries(config.servers).map(([name, { path_base: base }]) => {
     const labels = compiled.labels.filter(
       (label) => label.selector.matchesSource(name) && (label.touches.length > 0 || label.recursive),
