@@ -1,5 +1,6 @@
 import type { BuiltInLabels, Caller, Judgement, Permit, Touch } from "../policies/decision.js";
 import type { JsonObject } from "../policies/json.js";
+import type { Signal } from "./cancellation.js";
 import type { InputRequired, Message } from "./rpc.js";
 import type { Session } from "./store/store.js";
 
@@ -30,14 +31,14 @@ export type CallMethod = "tools/call" | "prompts/get" | "resources/read" | "comp
 
 /** The client's end of a call in flight. */
 export interface ClientLine {
-  readonly signal: AbortSignal;
+  readonly signal: Signal;
   readonly capabilities: JsonObject;
   /** The least severe log level that the client wants; absent if it wants none. */
   readonly logLevel?: string;
   /** Relays progress (under the client's own token) and log messages. */
   notify(notification: Message): void;
   /** Puts an elicitation, sampling or roots request to the client. Rejects with an `RpcError`. */
-  ask(request: Message, signal: AbortSignal): Promise<JsonObject>;
+  ask(request: Message, signal: Signal): Promise<JsonObject>;
 }
 
 export interface SourceCall {

@@ -1,12 +1,13 @@
+import type { Signal } from "../cancellation.js";
 import { setImmediate as nextTurn } from "node:timers/promises";
 
-const SLICE_MS = 4;
+const SLICE_MS = 1;
 
 /** Synchronous file calls are several times cheaper than promises. This cuts a long run of them into short slices. */
 export class Pacer {
   #sliceEndsAt = performance.now() + SLICE_MS;
 
-  constructor(private readonly signal: AbortSignal) {}
+  constructor(private readonly signal: Signal) {}
 
   get isDue(): boolean {
     return performance.now() >= this.#sliceEndsAt;
@@ -15,7 +16,7 @@ export class Pacer {
   /** Lets other calls run, and throws if this one was cancelled meanwhile. */
   async rest(): Promise<void> {
     await nextTurn();
-    this.signal.throwIfAborted();
+    if (this.signal.aborted) throw new Error("The call was cancelled");
     this.#sliceEndsAt = performance.now() + SLICE_MS;
   }
 }

@@ -1,4 +1,5 @@
 import type { JsonObject } from "../../policies/json.js";
+import { BusyMap } from "../busy-map.js";
 import type { SourceCall } from "../source.js";
 import type { Channel } from "./channel.js";
 import { Flight } from "./flight.js";
@@ -9,7 +10,7 @@ const AFTERMATH_MS = 5000;
 
 /** The calls in flight on one connection, and which of them a message from the server may belong to. */
 export class Flights {
-  readonly #byId = new Map<number, Flight>();
+  readonly #byId = new BusyMap<number, Flight>();
   /** By agent. */
   readonly #abandonedAt = new Map<string, number>();
   #drained: Deferred<void> | undefined;

@@ -1,5 +1,6 @@
 import { messageOf } from "../../policies/errors.js";
 import type { JsonObject } from "../../policies/json.js";
+import type { Signal } from "../cancellation.js";
 import type { InputRequired } from "../rpc.js";
 import type { Offer, SourceCall } from "../source.js";
 import { Connection } from "./connection.js";
@@ -88,7 +89,7 @@ export class Link {
   }
 
   /** Work that is known not to have reached the server gets one more try, on the next connection. */
-  async #use<Result>(work: (connection: Connection) => Promise<Result>, signal?: AbortSignal): Promise<Result> {
+  async #use<Result>(work: (connection: Connection) => Promise<Result>, signal?: Signal): Promise<Result> {
     const { supervisor } = this;
     this.#calls++;
     try {

@@ -1,4 +1,5 @@
 import { messageOf } from "../../policies/errors.js";
+import type { Signal } from "../cancellation.js";
 import type { SourceStatus } from "../source.js";
 import { Channel } from "./channel.js";
 import type { Connection } from "./connection.js";
@@ -53,7 +54,7 @@ export class Supervisor {
   }
 
   /** Waits for the try under way, or for the next. Throws `Unavailable`, with why, if that brings no connection. */
-  async connected(signal?: AbortSignal): Promise<Connection> {
+  async connected(signal?: Signal): Promise<Connection> {
     // A loss that has only just happened is taken in first.
     if (this.#connection && !this.connection) await this.#connection.channel.peer.lost;
     if (!this.connection && !this.#isClosed) {

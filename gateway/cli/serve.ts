@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { type Command, InvalidArgumentError } from "commander";
 import { startServer } from "../server.js";
 import { clientEntry, tokenVariableFor } from "../setup/client-entry.js";
@@ -18,6 +19,8 @@ export function define(command: Command): void {
 }
 
 async function serve(policyFile: string, { port, host }: ServeOptions): Promise<void> {
+  // With many calls in flight, V8 takes their objects for long-lived ones, and then only a full collection frees them.
+  setFlagsFromString("--no-allocation-site-pretenuring");
   const lifetime = new Lifetime();
   const server = await startServer({ policyFile, port, host });
   const { gateway, url } = server;

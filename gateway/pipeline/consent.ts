@@ -1,3 +1,4 @@
+import type { Signal } from "../../adapters/cancellation.js";
 import type { Message } from "../../adapters/rpc.js";
 import type { Party } from "../../adapters/source.js";
 import type { Approval, Store } from "../../adapters/store/store.js";
@@ -80,12 +81,7 @@ export async function answerFrom(
 }
 
 /** The approval once it is decided or gone, or as it stands when the wait is over. */
-async function awaitOperator(
-  store: Store,
-  id: string,
-  waitMs: number,
-  signal: AbortSignal,
-): Promise<Approval | undefined> {
+async function awaitOperator(store: Store, id: string, waitMs: number, signal: Signal): Promise<Approval | undefined> {
   const deadline = Date.now() + waitMs;
   let wake = (): void => {};
   const onAbort = (): void => wake();
@@ -112,7 +108,7 @@ export async function operatorConsent(
   { store, setup }: Parts,
   party: Party,
   judgement: Judgement<Permit>,
-  signal: AbortSignal,
+  signal: Signal,
 ): Promise<Consent> {
   const { rule, reason } = judgement.decision;
   const { wait, ttl } = setup.policy.config.approvals;

@@ -1,3 +1,4 @@
+import type { Signal } from "../../adapters/cancellation.js";
 import { wantsLog } from "../../adapters/mcp/revisions.js";
 import type { Message } from "../../adapters/rpc.js";
 import type { ClientLine } from "../../adapters/source.js";
@@ -8,7 +9,7 @@ import { masked } from "./results.js";
 import { narrowRoots } from "./roots.js";
 import type { Exchange } from "./service.js";
 
-type Put = (question: Message, signal: AbortSignal) => Promise<JsonObject>;
+type Put = (question: Message, signal: Signal) => Promise<JsonObject>;
 
 /** The client's request that a call is answering at present. */
 export interface Round {
@@ -22,7 +23,7 @@ export class Line implements ClientLine {
     private readonly parts: Parts,
     private readonly server: string,
     public round: Round,
-    readonly signal: AbortSignal,
+    readonly signal: Signal,
     private readonly put: Put,
   ) {}
 
@@ -50,7 +51,7 @@ export class Line implements ClientLine {
     return vetQuestion(this.parts.setup, this.server, question, this.round.exchange);
   }
 
-  async ask(question: Message, signal: AbortSignal): Promise<JsonObject> {
+  async ask(question: Message, signal: Signal): Promise<JsonObject> {
     return narrowRoots(this.parts.setup.policy, this.server, await this.put(this.vet(question), signal));
   }
 }

@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { Cancellation, type Signal } from "../../adapters/cancellation.js";
 import { ErrorCode, InputRequired, type Message, RpcError } from "../../adapters/rpc.js";
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import { Line, type Round } from "./line.js";
@@ -23,14 +24,14 @@ export class Suspended {
  */
 export class SuspendableCall {
   readonly line: Line;
-  readonly #stop = new AbortController();
+  readonly #stop = new Cancellation();
   readonly #open = new Map<string, OpenQuestion>();
   readonly #result: Promise<JsonObject | InputRequired>;
   #questionsAsked = 0;
   #onQuestion: (() => void) | undefined;
 
   constructor(parts: Parts, server: string, round: Round, start: (line: Line) => Promise<JsonObject | InputRequired>) {
-    this.line = new Line(parts, server, round, this.#stop.signal, (question, signal) => this.#hold(question, signal));
+    this.line = new Line(parts, server, round, this.#stop, (question, signal) => this.#hold(question, signal));
     this.#result = start(this.line);
   }
 
@@ -78,7 +79,7 @@ export class SuspendableCall {
     this.#stop.abort(reason);
   }
 
-  #hold(question: Message, withdrawn: AbortSignal): Promise<JsonObject> {
+  #hold(question: Message, withdrawn: Signal): Promise<JsonObject> {
     const key = `question-${++this.#questionsAsked}`;
     return new Promise((resolve, reject) => {
       const withdraw = (): void => {
@@ -86,7 +87,7 @@ export class SuspendableCall {
         reject(new RpcError(ErrorCode.internalError, "The question was withdrawn"));
       };
       if (withdrawn.aborted) return withdraw();
-      withdrawn.addEventListener("abort", withdraw, { once: true });
+      withdrawn.addEventListener("abort", withdraw);
       const answer = (response: JsonObject): void => {
         this.#open.delete(key);
         withdrawn.removeEventListener("abort", withdraw);

@@ -26,7 +26,7 @@ export async function runToEnd(line: Line, send: Send): Promise<JsonObject> {
       throw new RpcError(ErrorCode.internalError, `The server still wants input after ${MAX_ROUNDS} rounds`);
     const { inputRequests = {}, requestState } = reply;
     const asksNothing = Object.keys(inputRequests).length === 0;
-    if (asksNothing) await delay(PAUSE_BETWEEN_POLLS_MS, undefined, { signal: line.signal });
+    if (asksNothing) await delay(PAUSE_BETWEEN_POLLS_MS);
     const answers = await mapValues(inputRequests, (question: Message) => line.ask(question, line.signal));
     reply = await send(line, { inputResponses: asksNothing ? undefined : answers, requestState });
   }

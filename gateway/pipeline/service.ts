@@ -1,3 +1,4 @@
+import type { Signal } from "../../adapters/cancellation.js";
 import type { InputRequired, Message } from "../../adapters/rpc.js";
 import type { ToolDefinition } from "../../adapters/source.js";
 import type { Caller } from "../../policies/decision.js";
@@ -21,13 +22,13 @@ export interface Visitor {
 
 /** One request in flight. */
 export interface Exchange {
-  readonly signal: AbortSignal;
+  readonly signal: Signal;
   readonly capabilities: JsonObject;
   /** The least severe log level that the client wants; absent if it wants none. */
   readonly logLevel?: string;
   notify(notification: Message): void;
   /** Present if the client can be asked in mid-request. If not, a question comes back as `InputRequired`. */
-  ask?(request: Message, signal: AbortSignal): Promise<JsonObject>;
+  ask?(request: Message, signal: Signal): Promise<JsonObject>;
   /** Told which visible tool is being called, before anything is recorded or run. May throw an `RpcError`. */
   onTool?(tool: ToolDefinition): void;
 }

@@ -1,3 +1,4 @@
+import { Cancellation } from "../../adapters/cancellation.js";
 import { InputRequired, type Message, RpcError } from "../../adapters/rpc.js";
 import { SourceFailure } from "../../adapters/source.js";
 import { messageOf } from "../../policies/errors.js";
@@ -13,7 +14,7 @@ import type { Exchange, Visitor } from "./service.js";
 import { identify, openStanding, peekStanding } from "./standing.js";
 
 /** A subscription has no client to ask, so one that needs approval goes to an operator. */
-const NO_CLIENT: Exchange = { signal: new AbortController().signal, capabilities: {}, notify: () => {} };
+const NO_CLIENT: Exchange = { signal: new Cancellation(), capabilities: {}, notify: () => {} };
 
 interface Subscription {
   entry: Entry;

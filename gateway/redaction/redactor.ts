@@ -34,20 +34,30 @@ function maskCredential(key: string, text: string): string | undefined {
   return text !== "" && CREDENTIAL_KEY.test(key) ? MASK : undefined;
 }
 
+const LONGEST_REMEMBERED = 64;
+const MAX_REMEMBERED = 4096;
+
 const usualCover: Cover = () => MASK;
 
 export function createRedactor({ secrets, patterns }: RedactorOptions): Redactor {
   const known = new KnownSecrets(secrets);
   const operators = new Patterns(patterns);
+  /** Keys, names and ids come again in every record. */
+  const clean = new Set<string>();
 
   function maskText(text: string, cover = usualCover): string {
+    const isShort = text.length <= LONGEST_REMEMBERED;
+    if (isShort && clean.has(text)) return text;
     const spans: Span[] = [];
     if (text.length >= SHORTEST_SECRET) {
       known.collect(text, spans);
       collectFormats(text, spans);
     }
     operators.collect(text, spans);
-    return spans.length === 0 ? text : coverSpans(text, spans, cover);
+    if (spans.length > 0) return coverSpans(text, spans, cover);
+    if (clean.size >= MAX_REMEMBERED) clean.clear();
+    if (isShort) clean.add(text);
+    return text;
   }
 
   const byContent: Masking = { text: maskText };
@@ -57,6 +67,9 @@ export function createRedactor({ secrets, patterns }: RedactorOptions): Redactor
     json: <Value>(value: Value) => maskValue(value, byContentAndKey) as Value,
     finds: (value) => !Object.is(maskValue(value, byContent), value),
     result: (result, outputSchema) => maskResult(result, outputSchema, maskText),
-    learn: (secret) => known.learn(secret),
+    learn(secret) {
+      known.learn(secret);
+      clean.clear();
+    },
   };
 }

@@ -1,4 +1,5 @@
 import { isJsonObject, type JsonObject } from "../../../policies/json.js";
+import { BusyMap } from "../../busy-map.js";
 import { mirroredHeaders } from "../../mcp/headers.js";
 import { isModernVersion, MetaKey } from "../../mcp/revisions.js";
 import { ErrorCode, type Message, RpcError } from "../../rpc.js";
@@ -36,7 +37,7 @@ export class Peer implements Receiver {
   loss: Loss | undefined;
   readonly #lost = deferred<Loss>();
   readonly lost = this.#lost.promise;
-  readonly #awaited = new Map<number, Awaiting & { readonly isModern: boolean }>();
+  readonly #awaited = new BusyMap<number, Awaiting & { readonly isModern: boolean }>();
   #lastId = 0;
   #closing: Promise<void> | undefined;
 

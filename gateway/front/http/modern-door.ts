@@ -1,3 +1,4 @@
+import { Cancellation } from "../../../adapters/cancellation.js";
 import type { Visitor } from "../../pipeline/service.js";
 import type { Runtime } from "../../runtime.js";
 import { answerModern } from "../modern/answer.js";
@@ -47,9 +48,9 @@ export class ModernDoor {
 
   async #answer({ request, reply }: Arrival, message: RpcRequest, envelope: Envelope, visitor: Visitor): Promise<void> {
     if (reply.isOver) return;
-    const controller = new AbortController();
-    reply.onLeave = reply.stop = () => controller.abort();
-    const line = { visitor, envelope, signal: controller.signal, send: reply.send, headers: request.headers };
+    const cancellation = new Cancellation();
+    reply.onLeave = reply.stop = () => cancellation.abort();
+    const line = { visitor, envelope, signal: cancellation, send: reply.send, headers: request.headers };
     try {
       reply.finish(resultResponse(message.id, await answerModern(this.runtime.service, message, line)));
     } catch (failure) {

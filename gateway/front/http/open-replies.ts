@@ -1,5 +1,6 @@
 import type { ServerResponse } from "node:http";
 import type { Socket } from "node:net";
+import { BusyMap } from "../../../adapters/busy-map.js";
 import type { Policy } from "../../../policies/policy.js";
 import { Denial, expiredDenial, hasExpired, type Pass } from "../identity/pass.js";
 import { deniedError } from "./errors.js";
@@ -19,7 +20,7 @@ interface Entry {
 
 /** Every reply that is being worked on, or has yet to reach its client. */
 export class OpenReplies {
-  readonly #entries = new Map<Reply, Entry>();
+  readonly #entries = new BusyMap<Reply, Entry>();
 
   constructor(private readonly maxStalledBytes = MAX_STALLED_BYTES) {}
 

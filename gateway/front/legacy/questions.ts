@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import type { Signal } from "../../../adapters/cancellation.js";
 import { ErrorCode, type Message, RpcError } from "../../../adapters/rpc.js";
 import type { JsonObject } from "../../../policies/json.js";
 import type { RpcResponse } from "../wire/incoming.js";
@@ -11,7 +12,7 @@ export class Questions {
   readonly #waiting = new Map<unknown, Settle>();
   #isClosed = false;
 
-  ask({ method, params }: Message, send: Send, signal: AbortSignal): Promise<JsonObject> {
+  ask({ method, params }: Message, send: Send, signal: Signal): Promise<JsonObject> {
     return new Promise((resolve, reject) => {
       const id = randomUUID();
       const withdraw = (): void => {

@@ -1,3 +1,4 @@
+import type { Signal } from "../../../adapters/cancellation.js";
 import type { Log } from "../../../adapters/log.js";
 import { isLogLevel, LOG_LEVELS } from "../../../adapters/mcp/revisions.js";
 import { ErrorCode, InputRequired, RpcError } from "../../../adapters/rpc.js";
@@ -66,19 +67,18 @@ export class LegacySession {
   }
 
   async #respond(request: RpcRequest, line: LegacyLine): Promise<JsonObject | undefined> {
-    const controller = this.requests.begin(request.id);
-    const { signal } = controller;
+    const signal = this.requests.begin(request.id);
     try {
       const result = await this.#answer(request, line, signal);
       return signal.aborted ? undefined : resultResponse(request.id, result);
     } catch (error) {
       return signal.aborted ? undefined : errorResponse(request.id, toRpcError(error, this.log));
     } finally {
-      this.requests.finish(controller);
+      this.requests.finish(signal);
     }
   }
 
-  #answer(request: RpcRequest, line: LegacyLine, signal: AbortSignal): Promise<JsonObject> {
+  #answer(request: RpcRequest, line: LegacyLine, signal: Signal): Promise<JsonObject> {
     if (PIPELINE_METHODS.has(request.method)) return this.#serve(request, line, signal);
     return this.#manage(request, line.visitor).then(() => ({}));
   }
@@ -101,7 +101,7 @@ export class LegacySession {
     }
   }
 
-  async #serve({ method, params }: RpcRequest, line: LegacyLine, signal: AbortSignal): Promise<JsonObject> {
+  async #serve({ method, params }: RpcRequest, line: LegacyLine, signal: Signal): Promise<JsonObject> {
     const { visitor, settings, send } = line;
     // A dropped connection does not cancel a legacy call, which can still ask by way of the session's stream.
     const sendAnyhow: Send = (message) => send(message) || (this.notices.stream?.send(message) ?? false);

@@ -1,3 +1,4 @@
+import type { Signal } from "../../../adapters/cancellation.js";
 import { checkParamHeaders, type ReceivedHeaders } from "../../../adapters/mcp/headers.js";
 import { MODERN_VERSION } from "../../../adapters/mcp/revisions.js";
 import { InputRequired } from "../../../adapters/rpc.js";
@@ -14,7 +15,7 @@ export interface ModernLine {
   readonly visitor: Visitor;
   readonly envelope: Envelope;
   /** Cancels a call, or ends a subscription. */
-  readonly signal: AbortSignal;
+  readonly signal: Signal;
   readonly send: Send;
   /** Present over HTTP. */
   readonly headers?: ReceivedHeaders;

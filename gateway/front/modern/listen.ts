@@ -1,4 +1,4 @@
-import { once } from "node:events";
+import type { Signal } from "../../../adapters/cancellation.js";
 import { MetaKey } from "../../../adapters/mcp/revisions.js";
 import { type Message, RpcError } from "../../../adapters/rpc.js";
 import { isJsonObject, type JsonObject } from "../../../policies/json.js";
@@ -26,7 +26,7 @@ export async function listen(
   visitor: Visitor,
   { id, params }: RpcRequest,
   send: Send,
-  signal: AbortSignal,
+  signal: Signal,
 ): Promise<JsonObject> {
   const { lists, uris } = readFilter(params?.notifications);
   const methods = new Set([...lists.map((list) => LIST_CHANGES.get(list)), "notifications/resources/updated"]);
@@ -42,7 +42,8 @@ export async function listen(
     const granted = await subscribeEach(watch, uris, signal);
     for (const message of [acknowledgement({ lists, uris: granted }), ...early.values()]) send(tagged(message, id));
     early = undefined;
-    if (lists.length + granted.length > 0 && !signal.aborted) await once(signal, "abort");
+    if (lists.length + granted.length > 0 && !signal.aborted)
+      await new Promise<void>((resolve) => signal.addEventListener("abort", resolve));
     return { _meta: { [MetaKey.subscriptionId]: id } };
   } finally {
     watch.close();
@@ -60,7 +61,7 @@ function readFilter(filter: unknown): Filter {
 }
 
 /** A refused resource is left out of the acknowledgement, as one that does not exist is. */
-async function subscribeEach(watch: Watch, uris: readonly string[], signal: AbortSignal): Promise<string[]> {
+async function subscribeEach(watch: Watch, uris: readonly string[], signal: Signal): Promise<string[]> {
   const granted: string[] = [];
   for (const uri of uris) {
     if (signal.aborted) break;

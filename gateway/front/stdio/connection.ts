@@ -1,3 +1,4 @@
+import type { Cancellation } from "../../../adapters/cancellation.js";
 import { messageOf } from "../../../policies/errors.js";
 import type { JsonObject } from "../../../policies/json.js";
 import type { Visitor } from "../../pipeline/service.js";
@@ -23,8 +24,8 @@ export interface StdioLine {
 export class StdioConnection {
   readonly #legacy: LegacySession;
   readonly #modern = new InFlight();
-  readonly #listens = new Set<AbortController>();
-  readonly #endedByUs = new WeakSet<AbortController>();
+  readonly #listens = new Set<Cancellation>();
+  readonly #endedByUs = new WeakSet<Cancellation>();
   #settings = DEFAULT_SETTINGS;
   #isInitialized = false;
   #isHungUp = false;
@@ -55,9 +56,9 @@ export class StdioConnection {
     this.#isHungUp = true;
     this.#legacy.questions.close();
     this.#legacy.notices.close();
-    for (const controller of this.#listens) {
-      if (!controller.signal.aborted) this.#endedByUs.add(controller);
-      controller.abort();
+    for (const signal of this.#listens) {
+      if (!signal.aborted) this.#endedByUs.add(signal);
+      signal.abort();
     }
   }
 
@@ -97,10 +98,9 @@ export class StdioConnection {
     const { sessions } = this.runtime.policy.config.limits;
     if (request.method === LISTEN && this.#listens.size >= sessions) throw noRoomFor("subscription stream", sessions);
 
-    const controller = this.#modern.begin(request.id);
-    if (request.method === LISTEN) this.#listens.add(controller);
-    const { signal } = controller;
-    const isCancelled = (): boolean => signal.aborted && !this.#endedByUs.has(controller);
+    const signal = this.#modern.begin(request.id);
+    if (request.method === LISTEN) this.#listens.add(signal);
+    const isCancelled = (): boolean => signal.aborted && !this.#endedByUs.has(signal);
     const send: Send = (message) => !isCancelled() && this.line.send(message);
     try {
       const line = { visitor: this.line.modernVisitor, envelope, signal, send };
@@ -110,8 +110,8 @@ export class StdioConnection {
       if (isCancelled()) return undefined;
       throw error;
     } finally {
-      this.#modern.finish(controller);
-      this.#listens.delete(controller);
+      this.#modern.finish(signal);
+      this.#listens.delete(signal);
     }
   }
 }

@@ -1,24 +1,25 @@
+import { Cancellation } from "../../../adapters/cancellation.js";
 import type { RequestId } from "./incoming.js";
 
 /** One client's unanswered requests, which it cancels by id. A careless client may use an id twice. */
 export class InFlight {
-  readonly #ids = new Map<AbortController, RequestId>();
+  readonly #ids = new Map<Cancellation, RequestId>();
 
-  begin(id: RequestId): AbortController {
-    const controller = new AbortController();
-    this.#ids.set(controller, id);
-    return controller;
+  begin(id: RequestId): Cancellation {
+    const cancellation = new Cancellation();
+    this.#ids.set(cancellation, id);
+    return cancellation;
   }
 
-  finish(controller: AbortController): void {
-    this.#ids.delete(controller);
+  finish(cancellation: Cancellation): void {
+    this.#ids.delete(cancellation);
   }
 
   cancel(id: unknown): void {
-    for (const [controller, other] of this.#ids) if (other === id) controller.abort();
+    for (const [cancellation, other] of this.#ids) if (other === id) cancellation.abort();
   }
 
   cancelAll(): void {
-    for (const controller of this.#ids.keys()) controller.abort();
+    for (const cancellation of this.#ids.keys()) cancellation.abort();
   }
 }
