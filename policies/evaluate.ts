@@ -50,6 +50,7 @@ export function restrictionApplies({ result }: Outcome): boolean {
 }
 
 function allOf(outcomes: readonly Outcome[], restricts: boolean): Outcome {
+  if (outcomes.length === 0) return ALWAYS;
   // What cannot be evaluated counts against a grant, and for a restriction.
   const against = outcomes.filter(({ result }) => result === "fails" || (result === "failed" && !restricts));
   const decisive = against.find(({ fixed }) => fixed) ?? against.find(({ missing }) => !missing) ?? against[0];

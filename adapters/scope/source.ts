@@ -101,7 +101,7 @@ const sessionLog = defineTool({
     return {
       home_node_id: standing.graph.nodes.has(home) ? home : null,
       mode: modeOf(call),
-      created_at: call.session.createdAt,
+      created_at: new Date(call.session.createdAt).toISOString(),
       scope_size: scope.length,
       scope,
       expansions,

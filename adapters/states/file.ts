@@ -20,5 +20,13 @@ async function anyMatches(pattern: string, cwd: string): Promise<boolean> {
 /** Makes a check for whether a file or folder matches. A plain path costs one `stat`. */
 export function fileDetector(pattern: string): (folder: string) => boolean | Promise<boolean> {
   if (picomatch.scan(pattern).isGlob) return (folder) => anyMatches(pattern, folder);
-  return (folder) => exists(resolve(folder, pattern));
+  // Calls that are judged in one tick all arrived before it, so one look is current for each of them.
+  let seen: Map<string, boolean> | undefined;
+  return (folder) => {
+    if (!seen) process.nextTick(() => (seen = undefined));
+    seen ??= new Map();
+    const holds = seen.get(folder) ?? exists(resolve(folder, pattern));
+    seen.set(folder, holds);
+    return holds;
+  };
 }

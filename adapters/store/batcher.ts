@@ -1,4 +1,5 @@
 const MAX_BATCH = 256;
+const MAX_TURNS = 8;
 
 interface Waiter<Item, Result> {
   readonly item: Item;
@@ -7,7 +8,7 @@ interface Waiter<Item, Result> {
 }
 
 /**
- * Handles together the items of one turn of the event loop, and those that arrive while a batch is under way.
+ * Handles together the items that arrive close together, and those that arrive while a batch is under way.
  * An item's batch always starts after the item was added, so a batched read is as current as a lone one.
  */
 export class Batcher<Item, Result> {
@@ -29,8 +30,16 @@ export class Batcher<Item, Result> {
     await this.#draining;
   }
 
+  /** Waits for as long as each turn brings more, since a batch costs much the same at any size. A lone item waits one. */
+  async #gather(): Promise<void> {
+    for (let turn = 0, seen = 0; turn < MAX_TURNS && (turn === 0 || this.#waiting.length > seen); turn++) {
+      seen = Math.max(1, this.#waiting.length);
+      await new Promise((resolve) => setImmediate(resolve));
+    }
+  }
+
   async #drain(): Promise<void> {
-    await new Promise((resolve) => setImmediate(resolve));
+    await this.#gather();
     while (this.#waiting.length > 0) {
       const batch = this.#waiting.splice(0, MAX_BATCH);
       try {

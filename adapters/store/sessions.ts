@@ -5,7 +5,7 @@ import { Batcher } from "./batcher.js";
 import { expiryCutoff, isDueForTouch, removeIdle, touch } from "./idleness.js";
 import { lookUpByIds } from "./lookup.js";
 import type { OpenSession, Session, Sessions, SessionStart } from "./store.js";
-import { type Context, isoTime, type Tables } from "./tables.js";
+import { type Context, type Tables } from "./tables.js";
 
 type Row = Tables["sessions"];
 
@@ -23,8 +23,8 @@ function sessionOf(row: Row): Session {
   return {
     id: row.id,
     agent: row.agent,
-    createdAt: isoTime(row.created_at),
-    lastSeenAt: isoTime(row.last_seen_at),
+    createdAt: row.created_at,
+    lastSeenAt: row.last_seen_at,
     state: JSON.parse(row.state),
   };
 }

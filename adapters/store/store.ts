@@ -9,8 +9,9 @@ import type { Database } from "./database.js";
 export interface Session {
   readonly id: string;
   readonly agent: string;
-  readonly createdAt: string;
-  readonly lastSeenAt: string;
+  /** These two are milliseconds since 1970, because every call reads them and few need them as text. */
+  readonly createdAt: number;
+  readonly lastSeenAt: number;
   readonly state: SessionState;
 }
 

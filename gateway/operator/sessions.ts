@@ -35,8 +35,8 @@ function sessionRow({ id, agent, createdAt, lastSeenAt, state }: Session): Sessi
   return {
     id,
     agent,
-    created_at: createdAt,
-    last_seen_at: lastSeenAt,
+    created_at: new Date(createdAt).toISOString(),
+    last_seen_at: new Date(lastSeenAt).toISOString(),
     entered_states: state.entered,
     manual_states: state.manual,
     home_node_id: state.readScope.home,

@@ -106,7 +106,7 @@ export async function openStanding(parts: Parts, visitor: Visitor): Promise<Stan
 /** For the gateway's own checks, which must neither start a session nor keep one alive. */
 export async function peekStanding({ setup, store }: Parts, visitor: Visitor): Promise<Standing> {
   const { party, seed } = identify(setup.policy, visitor);
-  const now = new Date().toISOString();
+  const now = Date.now();
   const fresh = { id: party.session, agent: party.agent, createdAt: now, lastSeenAt: now, state: FRESH_SESSION };
   const session = (await store.sessions.get(party.session)) ?? fresh;
   const globalStates = await store.sessions.globalStates();

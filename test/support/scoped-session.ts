@@ -50,7 +50,7 @@ export class ScopedSession {
   async call(name, args = {}) {
     const judgement = this.#judge(targetOf(`scope/${name}`), args);
     if (!judgement.proceeds) return judgement.decision.refusal ?? "declined";
-    const session = { createdAt: "at first", state: this.state };
+    const session = { createdAt: 0, state: this.state };
     return jsonOf(
       await source.call({ method: "tools/call", params: { name, arguments: args }, judgement, session } as any),
     );

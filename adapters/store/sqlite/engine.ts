@@ -68,7 +68,8 @@ export async function openSqlite(folder: string, inspect: (read: Run) => Promise
     dialect: "sqlite",
     channel,
     read: async (query) => reader.run(query),
-    lookUp: async <Row>(query: Query) => reader.lookUp<Row>(query),
+    // Each of our own commits empties the reader's page cache, but not the writer's.
+    lookUp: async <Row>(query: Query) => (writer.idleConnection ?? reader).lookUp<Row>(query),
     write: (query, durability) => writer.transaction(durability, (connection) => connection.run(query)),
     transaction: (_lock, durability, work) => writer.transaction(durability, (connection) => lend(connection, work)),
     snapshot: (work) => snapshot(file, work),

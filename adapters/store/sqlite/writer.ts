@@ -18,6 +18,7 @@ export class Writer {
   readonly #connection: Connection;
   #lastTurn: Promise<unknown> = Promise.resolve();
   #durability: Durability | undefined;
+  #isInTransaction = false;
   #checkIdentity: (() => void) | undefined;
 
   constructor(file: string) {
@@ -31,6 +32,11 @@ export class Writer {
     await this.#whenFree("pragma journal_mode = wal", deadline);
     await this.#whenFree(`${SETTINGS} select 1 from sqlite_schema limit 1`, deadline);
     this.#checkIdentity = watchIdentity(this.#file);
+  }
+
+  /** Undefined during a transaction, whose writes nobody else may see. */
+  get idleConnection(): Connection | undefined {
+    return this.#isInTransaction ? undefined : this.#connection;
   }
 
   transaction<Result>(
@@ -65,8 +71,9 @@ export class Writer {
       connection.exec(`pragma synchronous = ${durability === "synced" ? "full" : "normal"}`);
       this.#durability = durability;
     }
-    await this.#whenFree("begin immediate", deadline);
+    this.#isInTransaction = true;
     try {
+      await this.#whenFree("begin immediate", deadline);
       const result = await work(connection);
       this.#checkIdentity?.();
       connection.exec("commit");
@@ -74,6 +81,8 @@ export class Writer {
     } catch (error) {
       if (connection.inTransaction) connection.exec("rollback");
       throw error;
+    } finally {
+      this.#isInTransaction = false;
     }
   }
 

@@ -48,7 +48,7 @@ test("an expansion takes effect only when a person agrees, and says what became 
   expect(await session.call("session_log")).toEqual({
     home_node_id: "billing",
     mode: "strict",
-    created_at: "at first",
+    created_at: "1970-01-01T00:00:00.000Z",
     scope_size: 3,
     scope: ["billing", "lib", "shop"],
     expansions: [

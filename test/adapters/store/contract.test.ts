@@ -31,7 +31,7 @@ describeStores("the store", (open) => {
     it("starts fresh, and shows at once what another connection changed", async () => {
       const [a, b] = await pair();
       setClock(0);
-      const fresh = { id: ODD, agent: "ann", createdAt: iso(0), lastSeenAt: iso(0), state: FRESH_SESSION };
+      const fresh = { id: ODD, agent: "ann", createdAt: START, lastSeenAt: START, state: FRESH_SESSION };
       expect(await a.sessions.open(start(ODD))).toEqual({ session: fresh, globalStates: [] });
 
       await b.sessions.update(ODD, enter(ODD));
@@ -73,7 +73,7 @@ describeStores("the store", (open) => {
 
       setClock(5 * MINUTE);
       const { session } = await sessions.open(start("used"));
-      expect(session).toMatchObject({ createdAt: iso(5 * MINUTE), state: FRESH_SESSION });
+      expect(session).toMatchObject({ createdAt: START + 5 * MINUTE, state: FRESH_SESSION });
     });
 
     it("remembers nodes for each agent", async () => {
