@@ -37,9 +37,9 @@ export const words = (count) =>
 /** One of the ten commonest words, and three more as they fall. */
 export const query = () => `${wordAt(1 + below(10))} ${words(3)}`;
 
-export const DATABASES = process.env.BENCH_POSTGRES_URL ? ["SQLite", "PostgreSQL"] : ["SQLite"];
+export const DATABASES = process.env.TEST_POSTGRES_URL ? ["SQLite", "PostgreSQL"] : ["SQLite"];
 
-async function administer(statement, url = process.env.BENCH_POSTGRES_URL) {
+async function administer(statement, url = process.env.TEST_POSTGRES_URL) {
   const client = new pg.Client(url);
   await client.connect();
   await client.query(statement).finally(() => client.end());
@@ -52,7 +52,7 @@ async function newLocation(database) {
   }
   const name = `scopegate_bench_${randomBytes(6).toString("hex")}`;
   await administer(`create database ${name}`);
-  const location = Object.assign(new URL(process.env.BENCH_POSTGRES_URL), { pathname: name }).href;
+  const location = Object.assign(new URL(process.env.TEST_POSTGRES_URL), { pathname: name }).href;
   return {
     location,
     remove: () => administer(`drop database ${name} (force)`),

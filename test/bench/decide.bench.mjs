@@ -7,7 +7,7 @@ import { microsecondsEach, timedLoad } from "./policy-size.mjs";
 import { report } from "./report.mjs";
 
 const caller = { agent: "anonymous", roles: [] };
-const args = { path: "/work/src/index.ts", amount: 5 };
+const args = { path: "/project/src/index.ts", amount: 5 };
 const facts = { states: [], touched: [{ kind: "path", value: args.path }] };
 
 const SHARED_RULES = [

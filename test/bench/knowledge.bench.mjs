@@ -3,7 +3,7 @@
 // global:default holds 5% of the entries and the rest are spread evenly, so a search reads from about 5,400.
 // An entry has 40 words of content and 8 of context from a Zipf vocabulary; every query has one of the ten commonest.
 // Writes are synced and look for collisions; they are compared with a store of 1,000 entries in the same 1,000 scopes.
-// Set BENCH_POSTGRES_URL to measure PostgreSQL too.
+// Set TEST_POSTGRES_URL to measure PostgreSQL too.
 import { knowledgeSource } from "../../dist/adapters/knowledge/source.js";
 import { below, compare, DATABASES, query, random, withFilledStore, words } from "./corpus.mjs";
 import { medianTime, report } from "./report.mjs";

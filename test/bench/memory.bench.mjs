@@ -2,7 +2,7 @@
 // There are 1,000 projects with one focus each. 5% of the items are global, 20% are in one large project, and the
 // rest are spread evenly. Half are decisions and half are notes, of 36 words from a Zipf vocabulary; every keyword has
 // one of the ten commonest. Writes are synced decisions, which are checked for near-duplicates, and are compared with
-// a store of 1,000 items in the same 1,000 projects. Set BENCH_POSTGRES_URL to measure PostgreSQL too.
+// a store of 1,000 items in the same 1,000 projects. Set TEST_POSTGRES_URL to measure PostgreSQL too.
 import { randomUUID } from "node:crypto";
 import { memorySource } from "../../dist/adapters/memory/source.js";
 import { below, compare, DATABASES, query, random, withFilledStore, words } from "./corpus.mjs";
