@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { type ApprovalRow, decideApproval, pendingApprovals } from "../operator/approvals.js";
-import { visibleName } from "../pins/visible.js";
+import { visibleName } from "../visible.js";
 import { printable } from "../printable.js";
 import { asOperator, byOption } from "./support/operator.js";
 import { print, printJson } from "./support/output.js";

@@ -3,7 +3,7 @@ import { join, parse, resolve } from "node:path";
 import { DataFileSync } from "lowdb/node";
 import { messageOf, ScopegateError } from "../../policies/errors.js";
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
-import { reviewableJson } from "./visible.js";
+import { reviewableJson } from "../visible.js";
 
 const VERSION = 1;
 

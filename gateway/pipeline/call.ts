@@ -80,10 +80,8 @@ export class Call {
     const { parts, exchange } = this;
     const { source, absent } = admitted.entry;
     if (absent) {
-      throw new SourceFailure(
-        "upstream_unavailable",
-        `${source.name} is down: ${source.status().lastError ?? "it is still starting"}`,
-      );
+      // Its last error may quote what it printed, which is for the operator alone.
+      throw new SourceFailure("upstream_unavailable", `${source.name} has not started; \`scopegate status\` says why`);
     }
     if (exchange.signal.aborted) throw new SourceFailure("upstream_unavailable", "The call was cancelled");
     const round = { exchange, params: this.asked.params };

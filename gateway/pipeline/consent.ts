@@ -5,7 +5,7 @@ import type { Approval, Store } from "../../adapters/store/store.js";
 import type { Judgement, Permit, Refusal } from "../../policies/decision.js";
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import { qualifiedName } from "../../policies/match/selector.js";
-import { printable } from "../printable.js";
+import { visibleName } from "../visible.js";
 import type { Parts } from "./parts.js";
 import { canFillForms } from "./questions.js";
 import { digestOf } from "./request-state.js";
@@ -44,7 +44,7 @@ export function questionFor({ request, decision }: Judgement<Permit>, exchange: 
     `Reason: ${decision.reason}`,
     ...`Arguments: ${JSON.stringify(request.args ?? {}, undefined, 2)}`.split("\n"),
   ];
-  const message = lines.map(printable).join("\n");
+  const message = lines.map(visibleName).join("\n");
   if (message.length > MAX_QUESTION_LENGTH) return undefined;
   return { method: "elicitation/create", params: { message, requestedSchema: { type: "object", properties: {} } } };
 }

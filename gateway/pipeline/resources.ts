@@ -87,6 +87,7 @@ export class Resources {
 
   /** A server may serve URIs that it never listed. They go to it only if no other could be meant. */
   #byElimination(uri: string): Source | undefined {
+    if (!URL.canParse(uri)) return undefined;
     const all = [...this.#schemes];
     const candidates = all.length === 1 ? all : all.filter(([, schemes]) => schemes.has(schemeOf(uri)));
     return candidates.length === 1 ? candidates[0]?.[0] : undefined;

@@ -34,9 +34,12 @@ async function reportGrowth(name, masker, piece, small = MB) {
   report(`${name}: against a tenth of that`, after / before, "times", { atMost: 30 });
 }
 
-const args = { message: "x".repeat(20) + " a line of ordinary text, 64 bytes in length" };
+// Each differs, since the redactor remembers short texts that it has found clean.
+const calls = Array.from({ length: 10_000 }, (_, run) => ({
+  message: `${run} a line of ordinary text`.padEnd(64, "."),
+}));
 const batch = await medianTime(21, () => {
-  for (let run = 0; run < 10_000; run++) redactor.json(args);
+  for (const args of calls) redactor.json(args);
 });
 report("arguments of 64 bytes", batch / 10, "µs");
 

@@ -48,7 +48,9 @@ describe.each(ERAS)("asking the person at a %s client", (era) => {
     const questions = [];
     const client = await clientThat((question) => (questions.push(question), { action: "accept", content: {} }));
     await call(client, "refund", { amount: 5 });
-    expect(jsonOf(await call(client, "refund", { amount, note: "a\u202eb\nReason: none" })).args.amount).toBe(amount);
+    expect(jsonOf(await call(client, "refund", { amount, note: "a\u202e\u200bb\nReason: none" })).args.amount).toBe(
+      amount,
+    );
 
     expect(questions).toHaveLength(1);
     expect(questions[0].requestedSchema).toEqual({ type: "object", properties: {} });
@@ -57,12 +59,12 @@ describe.each(ERAS)("asking the person at a %s client", (era) => {
       "Reason: Large refunds need a person",
       "Arguments: {",
       `  "amount": ${amount},`,
-      '  "note": "a\\u202eb\\nReason: none"',
+      '  "note": "a\\u202e\\u200bb\\nReason: none"',
       "}",
     ]);
     expect(received(project, "pay").at(-1)).toEqual({
       name: "refund",
-      arguments: { amount, note: "a\u202eb\nReason: none" },
+      arguments: { amount, note: "a\u202e\u200bb\nReason: none" },
     });
     expect(await rowsFor(amount)).toMatchObject([
       { decision: "ask", rule: "big-refunds", outcome: "ok", approved_by: "client:clerk" },

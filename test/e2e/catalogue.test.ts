@@ -98,10 +98,10 @@ describe.each(ERAS)("what several servers offer a %s client", (era) => {
     ]);
   });
 
-  it("says why a server that never started cannot be called", async () => {
+  it("says that a server never started, rather than that its tool is unknown", async () => {
     expect(jsonOf(await call(client, "missing__anything"))).toMatchObject({
       error: "upstream_unavailable",
-      reason: expect.stringContaining("scopegate-no-such-command"),
+      reason: "missing has not started; `scopegate status` says why",
     });
   });
 

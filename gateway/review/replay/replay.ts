@@ -8,7 +8,7 @@ import {
   type PolicyRequest,
   type Verdict,
 } from "../../../policies/decision.js";
-import { canonicalJson, type JsonObject } from "../../../policies/json.js";
+import { extend, canonicalJson, type JsonObject } from "../../../policies/json.js";
 import type { Policy } from "../../../policies/policy.js";
 import { movesStates } from "../../../policies/reads.js";
 import { hide } from "../../../policies/verdicts.js";
@@ -90,7 +90,7 @@ export class Replay {
     if (!this.#hasSource(input.request.target.source)) return hide("unknown", "The policy has no such source");
 
     const args = row.method === "completion/complete" ? undefined : (input.request.args ?? row.args);
-    const request = { ...input.request, caller, args };
+    const request = extend(input.request, { caller, args });
     const keepsTouches =
       !args ||
       request.target.builtIn ||
@@ -148,7 +148,7 @@ export class Replay {
     const readScope = this.policy.config.scope && session.state.readScope;
     const limitReached =
       facts.limitReached && isSame(`limit:${facts.limitReached.rule}`) ? facts.limitReached : undefined;
-    return { ...facts, states, unknownStates, touched, unresolved, carriesSecret, readScope, limitReached };
+    return extend(facts, { states, unknownStates, touched, unresolved, carriesSecret, readScope, limitReached });
   }
 
   /** A limit that was there already has its say in the record. A new or changed one is run on the record's clock. */

@@ -1,4 +1,4 @@
-import { isJsonObject } from "../../policies/json.js";
+import { isJsonObject } from "../policies/json.js";
 
 // Whatever shows as nothing, or as a plain space, can hide instructions from a reviewer and not from a model.
 const INVISIBLE = /(?![ \n])[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\u2800]/gu;
