@@ -3,8 +3,8 @@ import { defineConfig } from "vitest/config";
 export default defineConfig(({ mode }) => ({
   test: {
     include: ["test/**/*.test.ts"],
-    // End-to-end tests mostly wait on child processes, so even a small machine keeps three workers busy.
-    maxWorkers: 3,
+    // End-to-end tests mostly wait on child processes, so even a small machine keeps four workers busy.
+    maxWorkers: 4,
     // No test mocks a module, so files can share what they import.
     isolate: false,
     env: {

@@ -164,7 +164,7 @@ export class Replay {
   #advance({ row, input, was, session }: Past, now: Decision): void {
     const { target } = input.request;
     const didRun = wentAhead(row);
-    const wouldRun = now.verdict === "allow" || (now.verdict === "ask" && (didRun || was !== "ask"));
+    const wouldRun = now.verdict !== "block" && (didRun || now.verdict !== was);
     const changeThen = didRun ? input.scopeChange : undefined;
     const changeNow = wouldRun ? now.scopeChange : undefined;
     if (didRun !== wouldRun && movesStates(this.policy, target)) session.hasDiverged = true;

@@ -1,0 +1,47 @@
+import { join } from "node:path";
+import { tmpdir } from "node:os";
+import { expect, it } from "vitest";
+import { parsePolicy } from "../../../adapters/policy-file.js";
+import { targetNamed } from "../../../gateway/review/subject.js";
+import { suggestPolicy } from "../../../gateway/review/suggest.js";
+import { decide } from "../../../policies/decide.js";
+import { selectorFor } from "../../../policies/match/selector.js";
+
+const load = (text) => parsePolicy(Buffer.from(text), join(tmpdir(), "policy.yaml"));
+
+/** The verdicts of the policy that is suggested after `anonymous` has used these. */
+function suggested(text, ...used) {
+  const targets = used.map(targetNamed);
+  const usage = new Map([["anonymous", new Map(targets.map((target) => [selectorFor(target), target]))]]);
+  const policy = load(suggestPolicy(load(text), text, usage));
+  const caller = { agent: "anonymous", roles: [] };
+  return (name, args = {}) => decide(policy, { caller, target: targetNamed(name), args }, { states: [] }).verdict;
+}
+
+it("keeps the condition under which a tool was allowed", () => {
+  const verdict = suggested("version: 1\nrules: [{ allow: pay/*, when: 'args.amount < 10' }]", "pay/refund");
+  expect([
+    verdict("pay/refund", { amount: 1 }),
+    verdict("pay/refund", { amount: 99 }),
+    verdict("pay/payout", { amount: 1 }),
+  ]).toEqual(["allow", "block", "block"]);
+});
+
+it("takes a name literally, whatever it would mean in a selector", () => {
+  const names = ["app/*", "app/{a,b}", "app/${HOME}", "app/resource:wiki://a/[1]?q=*"];
+  const verdict = suggested("{ version: 1, default: allow }", ...names);
+  expect(names.map((name) => verdict(name))).toEqual(names.map(() => "allow"));
+  expect(["app/other", "app/a", "app/resource:wiki://a/1"].map((name) => verdict(name))).toEqual([
+    "block",
+    "block",
+    "block",
+  ]);
+});
+
+it("keeps a rule that refers to an anchor in a rule that goes", () => {
+  const verdict = suggested(
+    "version: 1\nrules:\n  - allow: &money [pay/refund, pay/payout]\n  - ask: *money\n",
+    "pay/refund",
+  );
+  expect([verdict("pay/refund"), verdict("pay/payout")]).toEqual(["ask", "block"]);
+});
