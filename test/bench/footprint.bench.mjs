@@ -9,8 +9,17 @@ import { median, medianTime, report } from "./report.mjs";
 
 const SESSIONS = 5000;
 
-async function withGateway(work) {
-  const gateway = await startGateway();
+// Garbage builds up over hundreds of thousands of calls between two full collections, which would pass for growth.
+const COLLECT_ON_SIGNAL = ["--expose-gc", "--import", 'data:text/javascript,process.on("SIGUSR2",()=>gc())'];
+
+async function collectedMb(gateway) {
+  process.kill(gateway.pid, "SIGUSR2");
+  await delay(1000);
+  return gateway.rssMb();
+}
+
+async function withGateway(work, nodeFlags) {
+  const gateway = await startGateway(undefined, nodeFlags);
   try {
     return await work(gateway);
   } finally {
@@ -19,6 +28,7 @@ async function withGateway(work) {
   }
 }
 
+report("node by itself", await medianTime(11, () => spawnSync(process.execPath, ["-e", "0"])), "ms");
 report("scopegate --help", await medianTime(11, () => spawnSync(process.execPath, [BIN, "--help"])), "ms", {
   atMost: 150,
 });
@@ -32,13 +42,15 @@ await withGateway(async (gateway) => {
   report("idle", gateway.rssMb(), "MB", { atMost: 150 });
   // The heap and the database's cache grow to their working size first.
   await drive(clients, { calls: 50_000 });
-  const warm = gateway.rssMb();
+  const warm = await collectedMb(gateway);
   await drive(clients, { calls: 200_000 });
-  const later = gateway.rssMb();
-  report("after 50,000 calls", warm, "MB");
-  report("after 200,000 more", later, "MB");
-  report("growth over those 200,000", later / warm, "x", { atMost: 1.1 });
-});
+  const uncollected = gateway.rssMb();
+  const later = await collectedMb(gateway);
+  report("after 50,000 calls and a collection", warm, "MB");
+  report("after 200,000 more", uncollected, "MB");
+  report("after those and a collection", later, "MB");
+  report("growth between the two collections", later / warm, "x", { atMost: 1.1 });
+}, COLLECT_ON_SIGNAL);
 
 await withGateway(async (gateway) => {
   await drive(await connectMany(16, gateway), { calls: 2000 });

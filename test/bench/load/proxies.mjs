@@ -48,6 +48,7 @@ function running(child, url, more, cleanUp = () => {}) {
   return {
     url,
     ...more,
+    pid: child.pid,
     rssMb: () => Number(execFileSync("ps", ["-o", "rss=", "-p", String(child.pid)])) / 1000,
     async stop() {
       child.kill();
@@ -57,12 +58,12 @@ function running(child, url, more, cleanUp = () => {}) {
   };
 }
 
-export async function startGateway(policy = benchPolicy()) {
+export async function startGateway(policy = benchPolicy(), nodeFlags = []) {
   const dir = mkdtempSync(join(tmpdir(), "scopegate-bench-"));
   writeFileSync(join(dir, "policy.yaml"), stringify(policy));
   const env = { ...process.env, SCOPEGATE_LOG: "error" };
   const startedAt = performance.now();
-  const child = spawn(process.execPath, [BIN, "serve", "--port", "0"], {
+  const child = spawn(process.execPath, [...nodeFlags, BIN, "serve", "--port", "0"], {
     cwd: dir,
     env,
     stdio: ["ignore", "pipe", "inherit"],
