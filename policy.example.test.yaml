@@ -10,10 +10,12 @@ cases:
       - { call: files/read_text_file, args: { path: docs/../.env }, expect: block, rule: no-secrets }
       - { call: files/read_multiple_files, args: { paths: [README.md, .env.local] }, expect: block }
 
-  - name: no code can be planted where it would run
+  - name: hooks, built code and client settings cannot be changed
     calls:
       - { call: files/write_file, args: { path: .git/hooks/pre-commit }, expect: block, rule: no-planted-code }
       - { call: files/move_file, args: { source: notes.md, destination: dist/index.js }, expect: block }
+      - { call: files/write_file, args: { path: .mcp.json }, expect: block }
+      - { call: files/write_file, args: { path: .claude/settings.json }, expect: block }
       - { call: files/read_text_file, args: { path: package.json }, expect: allow }
 
   - name: the policy cannot be rewritten

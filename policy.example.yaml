@@ -55,7 +55,8 @@ rules:
   - id: no-planted-code
     block: "*/*"
     danger: [moderate, destructive]
-    touching: { path: ["**/.git/**", "**/node_modules/**", dist/**, package.json, .npmrc] }
+    touching:
+      path: ["**/.git/**", "**/node_modules/**", "{dist,scripts}/**", package.json, .npmrc, .mcp.json, ".{claude,codex,cursor,vscode}/**"]
     reason: What is written there would run later, outside the policy
 
   - id: global-memory

@@ -61,4 +61,8 @@ function report(file: string, { servers, notes, needed }: Imported, nodes: numbe
   if (needed.length > 0) print("\nNo secret was copied. Set these variables before you start:");
   for (const { name, origin } of needed) print(printable(`  ${name}  (${origin})`));
   print(`\nNext: scopegate serve${file === "policy.yaml" ? "" : ` --policy ${file}`}`);
+  if (servers.size > 0) {
+    print("Then put the gateway in place of these servers in your client, or their calls will go round the policy.");
+    print("`scopegate entry` prints the entry, and `scopegate entry --stdio` one for Claude Desktop.");
+  }
 }

@@ -46,6 +46,11 @@ function block(value: unknown, indent: number): string {
     .replace(/^(?=.)/gm, " ".repeat(indent));
 }
 
+function settingsRule(files: readonly string[]): string {
+  const reason = "The client's settings may hold secrets, and say which programs it starts";
+  return `\n\n${block([{ id: "client-settings", block: "*/*", touching: { path: files }, reason }], 2)}`;
+}
+
 /** Relative where Scopegate is installed in the project, so that the line holds for everyone who checks it out. */
 function schemaFrom(directory: string): string {
   const url = new URL("policy.schema.json", PACKAGE_ROOT);
@@ -65,7 +70,7 @@ ${block(nodes, 4)}`;
 
 export function starterPolicy(
   directory: string,
-  { servers, tools, rules }: Imported,
+  { servers, tools, rules, files }: Imported,
   nodes?: ReadonlyMap<string, JsonObject>,
 ): string {
   const builtIns = ["memory/*", "knowledge/*", "context/*", ...(nodes ? ["scope/*"] : [])];
@@ -93,6 +98,6 @@ ${tools.size > 0 ? `tools:\n${block(tools, 2)}` : NO_LABELS}
 default: block
 rules:
 ${block([{ id: "built-ins", allow: builtIns }, ...rules], 2)}${servers.size > 0 ? "" : "\n  # - { id: everyday, allow: [files/*, github/*] }"}
-${STANDING_RULES}
+${STANDING_RULES}${files.length > 0 ? settingsRule(files) : ""}
 ${nodes ? `\n${scopeSection(nodes)}\n` : ""}`;
 }

@@ -2,12 +2,17 @@ import { readFileSync } from "node:fs";
 import { decodeText } from "../../policies/decode.js";
 import { messageOf, ScopegateError } from "../../policies/errors.js";
 
+const FAILURES = new Map([
+  ["ENOENT", "there is no such file"],
+  ["EISDIR", "it is a folder"],
+]);
+
 /** However an editor encoded it. */
 export function readText(file: string): string {
   try {
     return decodeText(readFileSync(file));
   } catch (error) {
-    const isAbsent = (error as NodeJS.ErrnoException).code === "ENOENT";
-    throw new ScopegateError(`Cannot read ${file}: ${isAbsent ? "there is no such file" : messageOf(error)}`);
+    const { code = "" } = error as NodeJS.ErrnoException;
+    throw new ScopegateError(`Cannot read ${file}: ${FAILURES.get(code) ?? messageOf(error)}`);
   }
 }

@@ -56,7 +56,7 @@ it("imports a client's server into a monorepo's nodes, and prints entries that c
     ".mcp.json": JSON.stringify({ mcpServers: { files: { command, args, env: { API_TOKEN: "hunter2-hunter2" } } } }),
   });
   const { stdout } = await project.run("init", "--from", ".mcp.json", "--nodes");
-  expect(stdout).toContain("API_TOKEN");
+  expect(stdout).toMatch(/API_TOKEN.*in place of these servers/s);
   expect(stdout + readFileSync(project.policyFile, "utf8")).not.toContain("hunter2");
   project.env = { API_TOKEN: "hunter2-hunter2" };
   expect(await project.run("check", "--connect", "--strict")).toMatchObject({ code: 0, stderr: "" });
@@ -69,4 +69,6 @@ it("imports a client's server into a monorepo's nodes, and prints entries that c
   const read = (folder) => call(client, "files__read_text_file", { path: `services/${folder}/package.json` });
   expect(jsonOf(await read("billing"))).toEqual({ name: "billing" });
   expect(jsonOf(await read("payroll"))).toMatchObject({ error: "scope_expansion_required", node_id: "payroll" });
+  const settings = await call(client, "files__read_text_file", { path: ".mcp.json" });
+  expect(jsonOf(settings)).toMatchObject({ rule: "client-settings" });
 });

@@ -13,6 +13,8 @@ export interface SavedServer {
   readonly entry: unknown;
   /** The project that the client starts it in; absent for a user-wide setting. */
   readonly workspace?: string;
+  /** The project that it was saved for, if that folder no longer exists. */
+  readonly lostWorkspace?: string;
   /** Codex takes `${NAME}` for plain text. */
   readonly expandsVariables: boolean;
 }
@@ -62,7 +64,7 @@ function projectServers(config: unknown): Omit<SavedServer, "expandsVariables">[
     return Object.entries(objectAt(project, "mcpServers")).map(([name, entry]) => ({
       name,
       entry: off.includes(name) && isJsonObject(entry) ? { ...entry, disabled: true } : entry,
-      workspace: existsSync(folder) ? folder : undefined,
+      ...(existsSync(folder) ? { workspace: folder } : { lostWorkspace: folder }),
     }));
   });
 }

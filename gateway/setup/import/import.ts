@@ -1,5 +1,10 @@
+import { realpathSync } from "node:fs";
+import { homedir } from "node:os";
+import { relative, sep } from "node:path";
+import { contains } from "../../../adapters/paths/contains.js";
 import { canonicalJson, isJsonObject, type JsonObject } from "../../../policies/json.js";
 import { selectorFor } from "../../../policies/match/selector.js";
+import { escapeGlob } from "../../../policies/match/wildcard.js";
 import { readClientConfig, type SavedServer } from "./client-config.js";
 import { knowledgeOf } from "./known-servers.js";
 import { type ImportedServer, importServer } from "./server.js";
@@ -12,6 +17,8 @@ export interface Imported {
   readonly servers: Map<string, JsonObject>;
   readonly tools: Map<string, JsonObject>;
   readonly rules: JsonObject[];
+  /** The settings files themselves, as path globs. */
+  readonly files: readonly string[];
   readonly notes: string[];
   needed: readonly Needed[];
 }
@@ -30,6 +37,15 @@ function freeName(wanted: string, taken: ReadonlyMap<string, unknown>): string {
   return name;
 }
 
+/** From the policy's folder or the home folder where it can be, so that the rule holds on other machines too. */
+function globFor(file: string, directory: string): string {
+  const path = realpathSync(file);
+  const starts = Object.entries({ "./": directory, "~/": homedir() });
+  const [start = "", folder] = starts.find(([, one]) => contains(one, path)) ?? [];
+  const rest = folder === undefined ? path : relative(folder, path);
+  return start + escapeGlob(rest.split(sep).join("/")).replaceAll("[ ]", " ");
+}
+
 function add(imported: Imported, name: string, { entry, onlyTools, blockedTools }: ImportedServer): void {
   const known = knowledgeOf(entry);
   imported.servers.set(name, { ...entry, path_base: known?.pathBase });
@@ -41,12 +57,21 @@ function add(imported: Imported, name: string, { entry, onlyTools, blockedTools 
   if (blockedTools.length > 0) imported.rules.push({ id: `off-in-${name}`, block: blockedTools.map(selector) });
 }
 
+/** A later server may refer to the name that an earlier one's secret would take, and would then be sent that secret. */
+function variablesFor(servers: readonly SavedServer[], directory: string): Variables {
+  const trial = new Variables();
+  for (const saved of servers) importServer(saved, trial, directory);
+  return trial.withReferencesReserved();
+}
+
 /** Whatever is left out or renamed is said in `notes`. */
 export function importClientConfigs(files: readonly string[], directory: string): Imported {
-  const imported: Imported = { servers: new Map(), tools: new Map(), rules: [], notes: [], needed: [] };
-  const variables = new Variables();
+  const all = files.flatMap(readClientConfig);
+  const globs = [...new Set(files.map((file) => globFor(file, directory)))];
+  const imported: Imported = { servers: new Map(), tools: new Map(), rules: [], files: globs, notes: [], needed: [] };
+  const variables = variablesFor(all, directory);
   const seen = new Set<string>();
-  for (const saved of files.flatMap(readClientConfig)) {
+  for (const saved of all) {
     const identity = canonicalJson(saved);
     if (seen.has(identity)) continue;
     seen.add(identity);
@@ -55,7 +80,7 @@ export function importClientConfigs(files: readonly string[], directory: string)
     const isOff = isJsonObject(saved.entry) && (saved.entry.disabled === true || saved.entry.enabled === false);
     const server = isScopegate(saved)
       ? "it is this gateway"
-      : importServer(saved, isOff ? new Variables() : variables, directory);
+      : importServer(saved, isOff ? variables.unlisted() : variables, directory);
     if (typeof server === "string") {
       imported.notes.push(`${saved.name} was left out: ${server}`);
       continue;

@@ -7,7 +7,7 @@ import { KEY_ALIASES, TYPE_ALIASES } from "../../../policies/load/pasted.js";
 import { readText } from "../text-file.js";
 import type { SavedServer } from "./client-config.js";
 import { Values } from "./values.js";
-import type { Variables } from "./variables.js";
+import { variableName, type Variables } from "./variables.js";
 
 const scalar = z.union([z.string(), z.number(), z.boolean()]).transform(String);
 const list = z.array(scalar).optional();
@@ -77,7 +77,11 @@ class Importer {
     private readonly directory: string,
   ) {
     this.#workspace = server.workspace === directory ? undefined : server.workspace;
-    this.#values = new Values(server, variables, this.#workspace ?? "${workspaceFolder}");
+    this.#values = this.#newValues();
+  }
+
+  #newValues(leftToServer?: ReadonlySet<string>): Values {
+    return new Values(this.server, this.variables, this.#workspace ?? "${workspaceFolder}", leftToServer);
   }
 
   local(command: string): ImportedServer["entry"] {
@@ -86,9 +90,14 @@ class Importer {
     // Cursor takes a whole command line here.
     const isCommandLine = args.length === 0 && /^(?:npx|uvx|node|python3?|docker|bunx|env) [^"']+$/.test(command);
     const [program = command, ...rest] = isCommandLine ? command.split(/ +/) : [command, ...args];
+    // mcp-remote, for one, reads `${NAME}` in its arguments from the `env` of the same entry.
+    const own = Object.keys(env ?? {}).filter((name) => !env?.[name]?.includes(`\${${name}`));
+    if (this.server.lostWorkspace !== undefined) {
+      this.notes.push(`its project ${this.server.lostWorkspace} is gone, so it will run in the policy's folder`);
+    }
     return {
       command: values.plain(program),
-      args: unlessEmpty(values.args(rest)),
+      args: unlessEmpty(this.#newValues(new Set(own)).args(rest)),
       env: unlessEmpty({ ...this.#fromEnvFile(), ...mapped(env, (name, value) => values.setting(name, value)) }),
       inherit_env: unlessEmpty(inherited),
       cwd: cwd
@@ -144,8 +153,13 @@ class Importer {
       envFile.replace("${workspaceFolder}", () => folder),
     );
     try {
-      const names = Object.keys(parseEnv(readText(file)));
-      return Object.fromEntries(names.map((name) => [name, this.variables.existing(name, `in ${file}`)]));
+      return mapped({ ...parseEnv(readText(file)) } as Record<string, string>, (name, value) => {
+        const names = [
+          /^[a-z_]\w*$/i.test(name) ? name : variableName(name),
+          variableName(`${this.server.name}_${name}`),
+        ];
+        return this.variables.forSecret(value, names, `${name} in ${file}`);
+      });
     } catch (error) {
       this.notes.push(`its envFile was left out, so name its variables under env. ${messageOf(error)}`);
       return {};

@@ -6,6 +6,7 @@ import type { SavedServer } from "./client-config.js";
 import { variableName, type Variables } from "./variables.js";
 
 const REFERENCE = /\$\{([^{}]*)\}/g;
+const WORKSPACE = /^(?:workspaceFolder|workspaceRoot|CLAUDE_PROJECT_DIR(?::-.*)?)$/;
 const AUTH_SCHEME = /^((?:bearer|basic|token) +)(.+)$/is;
 const SWITCH = /^(?:true|false|yes|no|on|off|[01]|)$/i;
 /** Words, versions and media types, such as `debug`, `my-team`, `2026-01-05` or `application/json`. */
@@ -16,7 +17,10 @@ const SECRET_FILE = /(?:^|[/\\])[^/\\]*\.(?:json|pem|key|p12|txt|env)$|^~[/\\]/i
 const formats = createRedactor({ secrets: [], patterns: [] });
 
 function namesCredential(name: string): boolean {
-  return CREDENTIAL_NAME.test(name) || /(?:^|[_-])(?:auth|pwd|sig|signature|dsn|code)$|[a-z]Key$/i.test(name);
+  return (
+    CREDENTIAL_NAME.test(name) ||
+    /(?:^|[_-])(?:auth(?:[_-]header)?|pwd?|pin|sig|signature|dsn|code)$|passphrase|[a-z]Key$/i.test(name)
+  );
 }
 
 function looksSecret(value: string): boolean {
@@ -32,6 +36,8 @@ export class Values {
     private readonly variables: Variables,
     /** The workspace as the policy should spell it. */
     private readonly workspace: string,
+    /** Variables that the server fills in for itself, from its own environment. */
+    private readonly leftToServer: ReadonlySet<string> = new Set(),
   ) {}
 
   /** For what cannot hold a secret. */
@@ -44,14 +50,15 @@ export class Values {
     if (this.#refers(value) && !looksSecret(value.replace(REFERENCE, ""))) return this.plain(value);
     const [, scheme = "", rest = value] = AUTH_SCHEME.exec(value) ?? [];
     const own = `${this.server.name}_${name.replace(/^x-/i, "").replace(/^authorization$/i, "token")}`;
-    const names = /^[A-Z][A-Z\d_]+$/.test(name) ? [name, own] : [own];
-    return scheme + this.variables.forSecret(rest, names, `${name} of ${this.server.name}`);
+    const names = (/^[A-Z][A-Z\d_]+$/.test(name) ? [name, own] : [own]).map(variableName);
+    const origin = `${name} of ${this.server.name}${scheme && `, without "${scheme.trim()}"`}`;
+    return scheme + this.variables.forSecret(rest, names, origin);
   }
 
   /** An environment variable or a header. These mostly hold secrets, so only what is plainly harmless is copied. */
   setting(name: string, value: string): string {
     if (SWITCH.test(value) || (SECRET_FILE.test(value) && isOrdinary(value))) return this.plain(value);
-    if (namesCredential(name)) return this.secret(value, name);
+    if (namesCredential(name) || AUTH_SCHEME.test(value)) return this.secret(value, name);
     if (/^https?:\/\/[^@]*$/i.test(value) && !this.#hidesSecret(value)) return this.plain(value);
     return isOrdinary(value) || PLAIN_WORDS.test(value) ? this.plain(value) : this.secret(value, name);
   }
@@ -117,7 +124,8 @@ export class Values {
 
   #reference(inside: string): string {
     const { server, variables, workspace } = this;
-    if (inside === "workspaceFolder" || inside === "workspaceRoot") return workspace;
+    if (this.leftToServer.has(inside)) return `$\${${inside}}`;
+    if (WORKSPACE.test(inside)) return workspace;
     if (inside === "workspaceFolderBasename") return basename(server.workspace ?? process.cwd());
     if (inside === "pathSeparator" || inside === "/") return sep;
     if (inside === "userHome") return "${userHome}";
@@ -131,8 +139,9 @@ export class Values {
       return `\${${name}:-${fallback}}`;
     }
     if (name !== undefined) return variables.existing(name, `used by ${server.name}`);
-    return variables.existing(
-      variableName(inside.replace(/^\w+:/, "")),
+    return variables.forSecret(
+      `\${${inside}}`,
+      [variableName(inside.replace(/^\w+:/, ""))],
       `what \${${inside}} stood for in ${server.name}`,
     );
   }

@@ -16,25 +16,42 @@ export function variableName(text: string): string {
 
 /** Hands out references, so that one name never stands for two different secrets. */
 export class Variables {
-  readonly #byName = new Map<string, { readonly origin: string; readonly value?: string }>();
+  readonly #origins = new Map<string, string>();
+
+  /** `values` holds what each name stands for: nothing, where the client's own settings refer to it. */
+  constructor(private readonly values = new Map<string, string | undefined>()) {}
 
   get needed(): Needed[] {
-    return [...this.#byName].map(([name, { origin }]) => ({ name, origin }));
+    return [...this.#origins].map(([name, origin]) => ({ name, origin }));
+  }
+
+  /** Keeps clear of the same names, and adds nothing to `needed`. */
+  unlisted(): Variables {
+    return new Variables(this.values);
+  }
+
+  /** A fresh start, in which no secret can take a name that the client's own settings refer to. */
+  withReferencesReserved(): Variables {
+    return new Variables(new Map([...this.values].filter(([, value]) => value === undefined)));
   }
 
   /** A variable that the client's own settings refer to. */
   existing(name: string, origin: string): string {
-    if (!this.#byName.has(name)) this.#byName.set(name, { origin });
-    return `\${${name}}`;
+    return this.#take(name, undefined, origin);
   }
 
-  /** A variable to hold a value that was written out. It gets the first of the `names` that is free. */
+  /** A variable to hold a value that the client kept itself. It gets the first of the `names` that is free. */
   forSecret(value: string, names: readonly string[], origin: string): string {
-    const isFree = (name: string): boolean => !this.#byName.has(name) || this.#byName.get(name)?.value === value;
-    const last = variableName(names.at(-1) ?? "secret");
-    let name = names.map(variableName).find(isFree) ?? last;
+    const isFree = (name: string): boolean => !this.values.has(name) || this.values.get(name) === value;
+    const last = names.at(-1) ?? "SECRET";
+    let name = names.find(isFree) ?? last;
     for (let number = 2; !isFree(name); number++) name = `${last}_${number}`;
-    if (!this.#byName.has(name)) this.#byName.set(name, { origin, value });
+    return this.#take(name, value, origin);
+  }
+
+  #take(name: string, value: string | undefined, origin: string): string {
+    this.values.set(name, value);
+    if (!this.#origins.has(name)) this.#origins.set(name, origin);
     return `\${${name}}`;
   }
 }

@@ -40,8 +40,11 @@ describe("each client's settings", () => {
       url: "${API_URL:-https://api.example.com}/mcp",
       headers: { Authorization: "Bearer ${API_KEY}" },
     };
-    const { servers, needed } = importing("shop/.mcp.json", { mcpServers: { api, local: { command: "./server.sh" } } });
-    expect(servers).toEqual({ api, local: { command: "./server.sh", cwd: project.path("shop") } });
+    const { servers, needed } = importing("shop/.mcp.json", {
+      mcpServers: { api, local: { command: "./server.sh", args: ["${CLAUDE_PROJECT_DIR}"] } },
+    });
+    const shop = project.path("shop");
+    expect(servers).toEqual({ api, local: { command: "./server.sh", args: [shop], cwd: shop } });
     expect(needed).toEqual(["API_KEY"]);
   });
 
@@ -52,7 +55,9 @@ describe("each client's settings", () => {
       "/gone/b": { mcpServers: { db: db("b") }, disabledMcpServers: ["db"] },
       "/gone/c": {},
     };
-    expect(importing(".claude.json", { numStartups: 3, projects }).servers).toEqual({
+    const { servers, notes } = importing(".claude.json", { numStartups: 3, projects });
+    expect(notes).toContain("db: its project /gone/a is gone, so it will run in the policy's folder");
+    expect(servers).toEqual({
       db: { command: "db", args: ["a"] },
       "db-2": { command: "db", args: ["b"], disabled: true },
     });
@@ -127,6 +132,19 @@ describe("secrets", () => {
   const RANDOM = "Zq81xLm42Pd07Hs93Kd5Tt";
   it.each([
     [{ env: { API_TOKEN: "hunter2" } }, { env: { API_TOKEN: "${API_TOKEN}" } }],
+    [{ env: { UPSTREAM: "Bearer open-sesame" } }, { env: { UPSTREAM: "Bearer ${UPSTREAM}" } }],
+    [
+      { env: { PIN: "1234", GPG_PASSPHRASE: "red fox" } },
+      { env: { PIN: "${PIN}", GPG_PASSPHRASE: "${GPG_PASSPHRASE}" } },
+    ],
+    [
+      { args: ["--header", "Authorization:${AUTH_HEADER}"], env: { AUTH_HEADER: "Bearer abc" } },
+      { args: ["--header", "Authorization:$${AUTH_HEADER}"], env: { AUTH_HEADER: "Bearer ${AUTH_HEADER}" } },
+    ],
+    [
+      { args: ["--token", "${TOKEN}"], env: { TOKEN: "${TOKEN}" } },
+      { args: ["--token", "${TOKEN}"], env: { TOKEN: "${TOKEN}" } },
+    ],
     [{ env: { NOTION: "a1b2c3d4" } }, { env: { NOTION: "${NOTION}" } }],
     [{ env: { DATABASE_URL: "postgres://app:hunter2@db/app" } }, { env: { DATABASE_URL: "${DATABASE_URL}" } }],
     [{ env: { HOOK: `https://hooks.example.com/${RANDOM}` } }, { env: { HOOK: "${HOOK}" } }],
@@ -196,6 +214,25 @@ describe("secrets", () => {
       mcpServers: { home: server("one"), work: server("two"), again: server("one") },
     });
     expect(Object.values(servers).map(({ env }: any) => env.TOKEN)).toEqual(["${TOKEN}", "${WORK_TOKEN}", "${TOKEN}"]);
+  });
+
+  it("never sends one server the secret of another", () => {
+    project.write("a.env", "TOKEN=three");
+    project.write("b.env", "TOKEN=four");
+    const server = (token, more = {}) => ({ command: "s", env: { TOKEN: token }, ...more });
+    const { servers, needed } = importing("clash.json", {
+      mcpServers: {
+        written: server("one"),
+        off: server("two", { disabled: true }),
+        a: { command: "s", envFile: "a.env" },
+        b: { command: "s", envFile: "b.env" },
+        asked: server("${input:token}"),
+        refers: server("${env:TOKEN}"),
+      },
+    });
+    const names = ["WRITTEN_TOKEN", "OFF_TOKEN", "A_TOKEN", "B_TOKEN", "TOKEN_2", "TOKEN"];
+    expect(Object.values(servers).map(({ env }: any) => env.TOKEN)).toEqual(names.map((name) => `\${${name}}`));
+    expect(needed).toEqual(names.filter((name) => name !== "OFF_TOKEN"));
   });
 });
 
