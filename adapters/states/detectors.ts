@@ -65,20 +65,31 @@ export class Detectors {
 
   /** Files are looked for in `folder`, afresh each time. Only the `needed` states are worth waiting on a command. */
   async read(folder: string, needed: ReadonlySet<string> | "all"): Promise<Detected> {
+    // All are started before any is awaited, so that a reading takes only as long as its slowest detector.
+    const answers = [...this.#byState].map(([name, detector]) => ({
+      name,
+      answer: this.#ask(name, detector, folder, needed === "all" || needed.has(name)),
+    }));
     const detected: Detected = { holding: [], unknown: [] };
-    for (const [name, detector] of this.#byState) {
-      let holds: boolean | undefined;
-      try {
-        holds = await detector(folder, needed === "all" || needed.has(name));
-        if (holds !== undefined) this.#failing.delete(name);
-      } catch (error) {
-        if (!this.#failing.has(name))
-          this.log.warn({ state: name, error: messageOf(error) }, "a state's detector failed");
-        this.#failing.add(name);
-      }
+    for (const { name, answer } of answers) {
+      const holds = await answer;
       if (holds === undefined) detected.unknown.push(name);
       else if (holds) detected.holding.push(name);
     }
     return detected;
+  }
+
+  /** Undefined if the detector fails, which is logged once until it works again. */
+  async #ask(name: string, detector: Detector, folder: string, isNeeded: boolean): Promise<boolean | undefined> {
+    try {
+      const holds = await detector(folder, isNeeded);
+      if (holds !== undefined) this.#failing.delete(name);
+      return holds;
+    } catch (error) {
+      if (!this.#failing.has(name))
+        this.log.warn({ state: name, error: messageOf(error) }, "a state's detector failed");
+      this.#failing.add(name);
+      return undefined;
+    }
   }
 }

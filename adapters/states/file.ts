@@ -1,6 +1,8 @@
-import { statSync } from "node:fs";
+import { type Dirent, readdir, statSync } from "node:fs";
 import { resolve } from "node:path";
 import picomatch from "picomatch";
+
+type Entry = Pick<Dirent, "name" | "isFile" | "isDirectory" | "isSymbolicLink">;
 
 function exists(path: string): boolean {
   try {
@@ -11,10 +13,27 @@ function exists(path: string): boolean {
   }
 }
 
+/** The crawler would skip links and sockets, which a plain path finds. As files they match, and are not entered. */
+function asFileOrFolder(entry: Dirent): Entry {
+  if (entry.isFile() || entry.isDirectory()) return entry;
+  return { name: entry.name, isFile: () => true, isDirectory: () => false, isSymbolicLink: () => false };
+}
+
+/** Rejects if nothing matches and a folder that could hold a match cannot be read. */
 async function anyMatches(pattern: string, cwd: string): Promise<boolean> {
   const { glob } = await import("tinyglobby");
-  const options = { cwd, dot: true, onlyFiles: false, expandDirectories: false, followSymbolicLinks: false };
-  return (await glob(pattern, options)).length > 0;
+  // The crawler takes a folder that it cannot read for an empty one.
+  let failure: Error | undefined;
+  const list = (folder: string, _: unknown, done: (error: null, entries: Entry[]) => void): void =>
+    readdir(folder, { withFileTypes: true }, (error, entries) => {
+      if (error && error.code !== "ENOENT" && error.code !== "ENOTDIR") failure ??= error;
+      done(null, error ? [] : entries.map(asFileOrFolder));
+    });
+  const fs = { readdir: list as unknown as typeof readdir };
+  const matches = await glob(pattern, { cwd, fs, dot: true, onlyFiles: false, expandDirectories: false });
+  if (matches.some((match) => exists(resolve(cwd, match)))) return true;
+  if (failure) throw failure;
+  return false;
 }
 
 /** Makes a check for whether a file or folder matches. A plain path costs one `stat`. */
