@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { ToolDefinition } from "../../adapters/source.js";
 import { indexTermsOf } from "../../adapters/text/terms.js";
 import { splitCamelCase, textOf } from "./tool-text.js";
@@ -5,6 +6,8 @@ import { splitCamelCase, textOf } from "./tool-text.js";
 const FIELDS = ["name", "description", "parameters"] as const;
 /** The fewest letters that two terms must share to be taken for relatives. */
 const SHARED_LETTERS = 4;
+/** A few milliseconds of work, after which other requests get their turn. */
+const TOOLS_PER_TURN = 16;
 const LETTERS = /^[a-z]+$/;
 
 export type PerField = Record<(typeof FIELDS)[number], number>;
@@ -42,22 +45,22 @@ function append<Item>(lists: Map<string, Item[]>, key: string, item: Item): void
 
 /** Which tools hold which terms. It keeps no statistics, because those depend on who is asking. */
 export class KeywordIndex {
-  readonly tools: readonly IndexedTool[];
+  readonly #tools: IndexedTool[] = [];
   readonly #postings = new Map<string, Posting[]>();
   /** Terms by each run of SHARED_LETTERS letters in them. */
   readonly #termsByPiece = new Map<string, string[]>();
 
-  constructor(tools: readonly ToolDefinition[]) {
-    this.tools = tools.map(indexTool);
-    for (const { terms } of this.tools) {
-      for (const [term, posting] of terms) append(this.#postings, term, posting);
+  static async of(tools: readonly ToolDefinition[]): Promise<KeywordIndex> {
+    const index = new KeywordIndex();
+    for (const [place, tool] of tools.entries()) {
+      if (place > 0 && place % TOOLS_PER_TURN === 0) await nextTurn();
+      index.#add(indexTool(tool, place));
     }
-    for (const term of this.#postings.keys()) {
-      if (!LETTERS.test(term)) continue;
-      for (let end = SHARED_LETTERS; end <= term.length; end++) {
-        append(this.#termsByPiece, term.slice(end - SHARED_LETTERS, end), term);
-      }
-    }
+    return index;
+  }
+
+  get tools(): readonly IndexedTool[] {
+    return this.#tools;
   }
 
   postingsOf(term: string): readonly Posting[] {
@@ -73,5 +76,19 @@ export class KeywordIndex {
       else if (other.includes(term)) relatives.push(this.postingsOf(other).filter(({ name }) => name > 0));
     }
     return relatives;
+  }
+
+  #add(tool: IndexedTool): void {
+    this.#tools.push(tool);
+    for (const [term, posting] of tool.terms) {
+      if (!this.#postings.has(term) && LETTERS.test(term)) this.#addPieces(term);
+      append(this.#postings, term, posting);
+    }
+  }
+
+  #addPieces(term: string): void {
+    for (let end = SHARED_LETTERS; end <= term.length; end++) {
+      append(this.#termsByPiece, term.slice(end - SHARED_LETTERS, end), term);
+    }
   }
 }

@@ -28,7 +28,7 @@ function fuse(rankings: readonly (readonly ToolDefinition[])[]): ToolDefinition[
 
 /** Finds tools for a query. A tool that the caller may not use is not ranked and has no say in the order. */
 export class ToolSearch {
-  readonly #indexes = new WeakMap<readonly ToolDefinition[], KeywordIndex>();
+  readonly #indexes = new WeakMap<readonly ToolDefinition[], Promise<KeywordIndex>>();
   #semantic: SemanticRanker | undefined;
 
   constructor(private readonly log: Log) {}
@@ -41,7 +41,8 @@ export class ToolSearch {
     if (wanted === "" || usable.length === 0) return [];
 
     const toolsAt = (places: readonly number[]): ToolDefinition[] => places.map((at) => all[at] as ToolDefinition);
-    const byKeyword = toolsAt(rankByKeyword(this.#indexOf(all), usable, wanted, embeddings ? usable.length : limit));
+    const index = await this.#indexOf(all);
+    const byKeyword = toolsAt(rankByKeyword(index, usable, wanted, embeddings ? usable.length : limit));
     const byMeaning = embeddings && (await this.#rankerFor(embeddings).rank(toolsAt(usable), wanted));
     const ranked = byMeaning ? fuse([byKeyword, byMeaning]) : byKeyword;
 
@@ -49,8 +50,8 @@ export class ToolSearch {
     return (named ? [named, ...ranked.filter((tool) => tool !== named)] : ranked).slice(0, limit);
   }
 
-  #indexOf(all: readonly ToolDefinition[]): KeywordIndex {
-    const index = this.#indexes.get(all) ?? new KeywordIndex(all);
+  #indexOf(all: readonly ToolDefinition[]): Promise<KeywordIndex> {
+    const index = this.#indexes.get(all) ?? KeywordIndex.of(all);
     this.#indexes.set(all, index);
     return index;
   }

@@ -61,6 +61,25 @@ test("copes with malformed and enormous definitions and queries", async () => {
   expect(await found(`odd ${"/a".repeat(2_000_000)}`, { tools })).toEqual(["odd"]);
 });
 
+test("lets other work run while it indexes, and indexes once for searches that arrive together", async () => {
+  const steps: string[] = [];
+  const tools = Array.from({ length: 200 }, (_, at) => ({
+    ...tool(`tool_${at}`),
+    get title() {
+      steps.push("indexed");
+      return "";
+    },
+  }));
+  const search = new ToolSearch(silentLog);
+  setImmediate(() => steps.push("other work"));
+  const answers = await Promise.all(
+    ["7", "199"].map((query) => search.search(tools, query, { limit: 1, mayUse: () => true })),
+  );
+  expect(answers.flat().map(({ name }) => name)).toEqual(["tool_7", "tool_199"]);
+  expect(steps).toHaveLength(201);
+  expect(steps.at(-1)).toBe("indexed");
+});
+
 test("ranks as if hidden tools did not exist", async () => {
   const word = fc.constantFrom("file", "files", "profile", "repo", "repository", "read", "get", "mail", "send", "park");
   const words = fc.array(word, { minLength: 1, maxLength: 5 }).map((list) => list.join(" "));
