@@ -16,7 +16,7 @@ import {
 import type { Listing } from "./listing.js";
 import type { Parts } from "./parts.js";
 import type { Standing } from "./standing.js";
-import { exposureOf } from "./view.js";
+import { exposureOf, type View } from "./view.js";
 
 /** Either the answer, or the call to make in the outer one's place. */
 export type Unwrapped = { readonly result: JsonObject } | { readonly inner: Asked };
@@ -55,7 +55,7 @@ export class IndirectTools {
     const { data, error } = searchInput.safeParse(asked.args);
     if (error) return { result: invalidArguments(error) };
     const { policy, redactor } = this.parts.setup;
-    const view = await this.listing.view(standing);
+    const view = await this.#usableNow(standing);
     const usable = new Set(view.tools.map(({ exposed }) => exposed));
     // Masked, because the query may go on to an embeddings endpoint.
     const found = await this.#search.search(view.catalogue.toolDefinitions, redactor.text(data.query), {
@@ -68,8 +68,6 @@ export class IndirectTools {
 
   async #namespace(standing: Standing, asked: Asked, source: string): Promise<Unwrapped> {
     const { data, error } = namespaceInput.safeParse(asked.args);
-    const view = await this.listing.view(standing);
-    const tools = view.tools.filter(({ target }) => target.source === source);
     if (data?.name !== undefined) {
       const { name } = data;
       const find = (catalogue: Catalogue): Entry | undefined => {
@@ -78,14 +76,21 @@ export class IndirectTools {
       };
       return { inner: { ...innerCall(asked, name), find } };
     }
-    // A source with nothing for this caller is no tool of theirs.
-    if (tools.length === 0) return { inner: asked };
+    const isOfSource = ({ target }: Entry): boolean => target.source === source;
+    // A source that the caller's list leaves out is no tool of theirs.
+    if (!(await this.listing.view(standing)).tools.some(isOfSource)) return { inner: asked };
     if (error) return { result: invalidArguments(error) };
+    const tools = (await this.#usableNow(standing)).tools.filter(isOfSource);
     return this.#shown(
       standing,
       asked,
       tools.map(({ exposed, target }) => summaryOf({ ...exposed, name: target.name })),
     );
+  }
+
+  /** A modern client's lists must ignore the states that its calls entered. The answer to a call need not. */
+  #usableNow(standing: Standing): Promise<View> {
+    return this.listing.view({ ...standing, visitor: { ...standing.visitor, stableLists: false } });
   }
 
   async #shown(standing: Standing, { method, name, args }: Asked, tools: readonly JsonObject[]): Promise<Unwrapped> {

@@ -14,10 +14,12 @@ const project = new Project({
     bank: shared("bank", "pay"),
   },
   agents: Object.fromEntries(MODES.map((expose) => [expose, { expose, token: `token-of-${expose}` }])),
+  states: { mailed: { after: "mail/send" } },
   rules: [
     { id: "everyday", allow: ["git/*", "mail/*"] },
     { id: "keep-branches", block: "git/delete_branch" },
     { id: "no-force", block: "git/commit", when: "has(args.force)" },
+    { id: "one-mail", block: ["mail/send", "git/commit"], in: ["mailed"] },
   ],
   rooms: { code: { description: "Version control", tools: ["git/*", "bank/*"] } },
 });
@@ -106,4 +108,20 @@ test("indirect calls are audited as the inner tool, and no refused one reached a
   expect(lines.sort()).toEqual(expected.sort());
   const reached = ["git", "mail", "bank"].flatMap((server) => received(project, server));
   expect(reached.map(({ name }) => name)).toEqual(Array(4).fill("commit"));
+});
+
+test.each(ERAS)("a %s client is not offered a tool that its own calls have taken away", async (era) => {
+  const open = (mode) => connect(project, era, `${gateway.url}?session=${era}`, { token: `token-of-${mode}` });
+  const offered = async (...request: Parameters<typeof call>) =>
+    jsonOf(await call(...request)).tools.map(({ name }) => name);
+  const [searching, browsing] = [await open("search"), await open("namespaces")];
+  expect(await offered(searching, "search_tools", { query: "commit" })).toEqual(["git__commit"]);
+  await call(searching, "call_tool", { name: "mail__send" });
+  expect(await offered(searching, "search_tools", { query: "commit" })).toEqual([]);
+
+  await call(browsing, "mail", { name: "send" });
+  expect(await offered(browsing, "git")).toEqual(["list_branches"]);
+  // A modern client's list still has the namespace, so it must answer.
+  const emptied = await offered(browsing, "mail").catch(({ code }) => code);
+  expect(emptied).toEqual(era === "modern" ? [] : -32602);
 });
