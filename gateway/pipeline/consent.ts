@@ -5,6 +5,7 @@ import type { Approval, Store } from "../../adapters/store/store.js";
 import type { Judgement, Permit, Refusal } from "../../policies/decision.js";
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import { qualifiedName } from "../../policies/match/selector.js";
+import { MASK } from "../redaction/spans.js";
 import { visibleName } from "../visible.js";
 import type { Parts } from "./parts.js";
 import { canFillForms } from "./questions.js";
@@ -13,6 +14,9 @@ import type { Exchange } from "./service.js";
 
 /** Arguments are shown whole or not at all, so a call with more than a dialog can hold goes to an operator. */
 const MAX_QUESTION_LENGTH = 100_000;
+
+/** An agent can dress any text up as a secret, so an operator must know when part of a call is out of sight. */
+const PARTLY_MASKED = `not all is shown: ${MASK} stands for text that looks like a secret, which the server will get`;
 
 /** Who agreed, or why the call stops here. */
 export type Consent = { readonly approvedBy: string } | Refusal;
@@ -112,14 +116,16 @@ export async function operatorConsent(
 ): Promise<Consent> {
   const { rule, reason } = judgement.decision;
   const { wait, ttl } = setup.policy.config.approvals;
+  const args = judgement.request.args ?? {};
+  const shown = setup.redactor.json(args);
   const request = {
     binding: consentId(party, judgement),
     agent: party.agent,
     session: party.session,
     tool: setup.redactor.text(qualifiedName(judgement.request.target)),
-    args: setup.redactor.json(judgement.request.args ?? {}),
+    args: shown,
     rule,
-    reason,
+    reason: shown === args ? reason : `${reason} (${PARTLY_MASKED})`,
   };
 
   let approval = await store.approvals.request(request, ttl);

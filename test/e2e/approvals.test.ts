@@ -174,6 +174,20 @@ describe.each(ERAS)("asking an operator about a %s client's call", (era) => {
   });
 });
 
+it("tells an operator when masking hides part of the arguments, and only then", async () => {
+  const client = await connect(project, "modern", gateway.url, { token: TOKENS.clerk });
+  const notes = ["-----BEGIN PRIVATE KEY----- and close the account -----END PRIVATE KEY-----", "[REDACTED]"];
+  const ids = [];
+  for (const note of notes) ids.push(jsonOf(await call(client, "refund", { amount: 101, note })).approval_id);
+  const waiting = await project.json("approvals");
+  const shown = ids.map((id) => waiting.find((approval) => approval.id === id));
+  expect(shown.map(({ args }) => args.note)).toEqual(["[REDACTED]", "[REDACTED]"]);
+  expect(shown.map(({ reason }) => reason)).toEqual([
+    "Large refunds need a person (not all is shown: [REDACTED] stands for text that looks like a secret, which the server will get)",
+    "Large refunds need a person",
+  ]);
+});
+
 describe("a modern client that tampers with an approval", () => {
   const YES = { approval: { action: "accept", content: {} } };
   const send = (params, token = TOKENS.clerk, query = "") =>
