@@ -1,6 +1,7 @@
+import type { AuditEntry } from "../../adapters/store/audit-log.js";
 import type { Approval, Store } from "../../adapters/store/store.js";
 import type { JsonObject } from "../../policies/json.js";
-import { type Operator, OperatorError, recordAction } from "./operator.js";
+import { type Operator, OperatorError, onRecord } from "./operator.js";
 
 export interface ApprovalRow extends Pick<
   Approval,
@@ -28,11 +29,11 @@ export async function decideApproval(
   status: "approved" | "denied",
 ): Promise<ApprovalRow> {
   const { store, by } = operator;
-  const approval = await store.approvals.decide(id, status, by);
-  if (!approval) throw whyUndecidable(id, await store.approvals.get(id));
+  const waiting = await store.approvals.get(id);
+  if (waiting?.status !== "pending") throw whyUndecidable(id, waiting);
 
-  const { agent, session, tool, args, rule } = approval;
-  await recordAction(operator, {
+  const { agent, session, tool, args, rule } = waiting;
+  const entry: AuditEntry = {
     event: "approval_decided",
     agent,
     session,
@@ -42,7 +43,9 @@ export async function decideApproval(
     reason: `${by} ${status} the call`,
     approved_by: status === "approved" ? `operator:${by}` : undefined,
     detail: { approval_id: id, status },
-  });
+  };
+  const approval = await onRecord(operator, entry, () => store.approvals.decide(id, status, by));
+  if (!approval) throw whyUndecidable(id, await store.approvals.get(id));
   return rowOf(approval);
 }
 

@@ -1,28 +1,46 @@
 import type { AuditEntry } from "../../adapters/store/audit-log.js";
 import type { Store } from "../../adapters/store/store.js";
-import { ScopegateError } from "../../policies/errors.js";
+import { messageOf, ScopegateError } from "../../policies/errors.js";
 
 /** Somebody who acts on a gateway, and the way they came in. */
 export interface Operator {
   readonly by: string;
   readonly via: "cli" | "api" | "console";
   readonly store: Store;
-  record(entry: AuditEntry): Promise<unknown>;
+  /** Resolves to the row's id once it is committed. */
+  record(entry: AuditEntry): Promise<string>;
 }
 
-/** What was asked for is not there, or no longer in a state that allows it. */
+/** What was asked for is not there, is no longer in a state that allows it, or cannot be audited. */
 export class OperatorError extends ScopegateError {
   override name = "OperatorError";
 
   constructor(
-    readonly code: "not_found" | "conflict",
+    readonly code: "not_found" | "conflict" | "unavailable",
     message: string,
   ) {
     super(message);
   }
 }
 
-export async function recordAction(operator: Operator, entry: AuditEntry): Promise<void> {
-  const { by, via } = operator;
-  await operator.record({ ...entry, detail: { ...entry.detail, by, via } });
+/**
+ * Records first, so that nothing is done off the record. If `act` then throws, or resolves to nothing because somebody
+ * else was quicker, the row gets the outcome `error`.
+ */
+export async function onRecord<Result>(
+  operator: Operator,
+  entry: AuditEntry,
+  act: () => Promise<Result>,
+): Promise<Result> {
+  const { by, via, store } = operator;
+  const row = await operator.record({ ...entry, detail: { ...entry.detail, by, via } }).catch((error: unknown) => {
+    throw new OperatorError("unavailable", `refused, since the audit log cannot be written: ${messageOf(error)}`);
+  });
+  let result: Result | undefined;
+  try {
+    return (result = await act());
+  } finally {
+    // Why the action failed matters more to the operator than that this failed too.
+    if (!result) await store.audit.amend(row, { outcome: "error" }).catch(() => {});
+  }
 }

@@ -1,7 +1,8 @@
+import type { AuditEntry } from "../../adapters/store/audit-log.js";
 import type { Session, Store } from "../../adapters/store/store.js";
 import { ScopegateError } from "../../policies/errors.js";
 import { requireSession, someOf } from "./find-session.js";
-import { type Operator, OperatorError, recordAction } from "./operator.js";
+import { type Operator, OperatorError, onRecord } from "./operator.js";
 
 export interface SessionRow {
   readonly id: string;
@@ -60,17 +61,16 @@ export async function listSessions(store: Store, agent?: string): Promise<Sessio
 export async function resetSessions(operator: Operator, choice: ResetChoice): Promise<SessionRow[]> {
   const reset: SessionRow[] = [];
   for (const session of await chosenSessions(operator.store, choice)) {
-    if (!(await operator.store.sessions.remove(session.id))) continue;
     const row = sessionRow(session);
     const { entered_states, manual_states, home_node_id, granted_nodes } = row;
-    await recordAction(operator, {
+    const entry: AuditEntry = {
       event: "session_reset",
       agent: row.agent,
       session: row.id,
       reason: `${operator.by} reset the session`,
       detail: { entered_states, manual_states, home_node_id, granted_nodes },
-    });
-    reset.push(row);
+    };
+    if (await onRecord(operator, entry, () => operator.store.sessions.remove(session.id))) reset.push(row);
   }
   return reset;
 }

@@ -1,10 +1,11 @@
 import { closest } from "fastest-levenshtein";
+import type { AuditEntry } from "../../adapters/store/audit-log.js";
 import type { Session, Store } from "../../adapters/store/store.js";
 import { ScopegateError } from "../../policies/errors.js";
 import type { Policy } from "../../policies/policy.js";
 import { noSuchSession, requireSession, type SessionChoice } from "./find-session.js";
 import { openChosen } from "./open-session.js";
-import { type Operator, OperatorError, recordAction } from "./operator.js";
+import { type Operator, OperatorError, onRecord } from "./operator.js";
 
 export interface StateRow {
   readonly name: string;
@@ -52,16 +53,19 @@ export async function changeState(operator: Operator, policy: Policy, change: St
   checkManual(policy, name);
   const session = await targetOf(store, policy, change);
   const wasGlobal = (await store.sessions.globalStates()).includes(name);
-  const changed = session ? await changeFor(store, session, change) : wasGlobal !== holds;
-  if (!session) await store.sessions.setGlobalState(name, holds);
+  const changed = (session ? session.state.manual.includes(name) : wasGlobal) !== holds;
 
   if (changed) {
-    await recordAction(operator, {
+    const entry: AuditEntry = {
       event: "state_changed",
       agent: session?.agent,
       session: session?.id,
       reason: `${by} ${holds ? "set" : "cleared"} ${name} for ${session ? "the session" : "all sessions"}`,
       detail: { state: name, holds },
+    };
+    await onRecord(operator, entry, async () => {
+      await (session ? changeFor(store, session, change) : store.sessions.setGlobalState(name, holds));
+      return true;
     });
   }
   return { name, holds, session: session?.id, changed, global: session ? wasGlobal : holds };
@@ -84,13 +88,10 @@ async function targetOf(store: Store, policy: Policy, change: StateChange): Prom
   throw new ScopegateError("name a session as well: a state is set for one session or for all");
 }
 
-async function changeFor(store: Store, { id }: Session, { name, holds }: StateChange): Promise<boolean> {
-  let changed = false;
+async function changeFor(store: Store, { id }: Session, { name, holds }: StateChange): Promise<void> {
   const updated = await store.sessions.update(id, (state) => {
-    changed = state.manual.includes(name) !== holds;
     const others = state.manual.filter((each) => each !== name);
-    return changed ? { ...state, manual: holds ? [...others, name] : others } : state;
+    return { ...state, manual: holds ? [...others, name] : others };
   });
   if (!updated) throw noSuchSession({ session: id }, "it was reset a moment ago");
-  return changed;
 }

@@ -6,7 +6,7 @@ import type { Runtime } from "../../runtime.js";
 import { briefRow } from "../views/brief-row.js";
 import { decisionChart } from "../views/chart.js";
 import { reasoningOf } from "../views/reasoning.js";
-import { type AdminEnv, pageSize, queryOf } from "./request.js";
+import { type AdminEnv, noQuery, pageSize, queryOf } from "./request.js";
 
 const text = z.string().max(2000).optional();
 const filters = { event: text, agent: text, session: text, tool: text, decision: text, since: text, until: text };
@@ -33,7 +33,7 @@ export function auditRoutes(runtime: Runtime): Hono<AdminEnv> {
     const { event = "call", ...rest } = queryOf(c, filters);
     return c.json(await decisionChart(audit, parseFilter({ ...rest, event: [event] })));
   });
-  api.get("/:id{[0-9]+}", async (c) => {
+  api.get("/:id{[0-9]+}", noQuery, async (c) => {
     const row = await audit.get(c.req.param("id"));
     if (!row) throw new OperatorError("not_found", `the audit log has no row ${c.req.param("id")}`);
     return c.json({ row, reasoning: runtime.mask(reasoningOf(runtime.policy, row)) });

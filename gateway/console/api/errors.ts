@@ -7,10 +7,11 @@ import { OperatorError } from "../../operator/operator.js";
 import type { Runtime } from "../../runtime.js";
 
 export const CHALLENGE = 'Bearer realm="scopegate-admin"';
+const STATUSES = { not_found: 404, conflict: 409, unavailable: 503 } as const;
 
 function classify(error: Error): [ContentfulStatusCode, string] | undefined {
   if (error instanceof Denial) return error.code === "forbidden" ? [403, "forbidden"] : [401, "unauthorized"];
-  if (error instanceof OperatorError) return [error.code === "not_found" ? 404 : 409, error.code];
+  if (error instanceof OperatorError) return [STATUSES[error.code], error.code];
   if (error instanceof StoreUnavailableError) return [503, "unavailable"];
   return error instanceof ScopegateError ? [400, "invalid_request"] : undefined;
 }

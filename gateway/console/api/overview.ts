@@ -4,7 +4,7 @@ import { isJsonObject, type JsonObject } from "../../../policies/json.js";
 import type { Runtime } from "../../runtime.js";
 import { namesOf, statusOf } from "../views/overview.js";
 import { serverDetail } from "../views/servers.js";
-import { type AdminEnv, bodyOf, name } from "./request.js";
+import { type AdminEnv, bodyOf, name, noQuery } from "./request.js";
 
 const question = z.strictObject({
   tool: z.string().min(1),
@@ -18,13 +18,13 @@ const question = z.strictObject({
 /** What the gateway is running, and how it would decide. */
 export function overviewRoutes(runtime: Runtime): Hono<AdminEnv> {
   const api = new Hono<AdminEnv>();
-  api.get("/status", async (c) => c.json(await statusOf(runtime, c.get("admin").session?.by)));
-  api.get("/servers", async (c) => {
+  api.get("/status", noQuery, async (c) => c.json(await statusOf(runtime, c.get("admin").session?.by)));
+  api.get("/servers", noQuery, async (c) => {
     const servers = await Promise.all([...runtime.sources.values()].map((source) => serverDetail(runtime, source)));
     return c.json(runtime.mask({ servers, pins_error: runtime.pins.error }));
   });
-  api.get("/names", (c) => c.json(namesOf(runtime.policy, runtime.sources.values())));
-  api.post("/explain", async (c) => {
+  api.get("/names", noQuery, (c) => c.json(namesOf(runtime.policy, runtime.sources.values())));
+  api.post("/explain", noQuery, async (c) => {
     const asked = await bodyOf(c, question, runtime.policy.config.limits.request_size);
     return c.json(runtime.mask(await runtime.explain(asked)));
   });

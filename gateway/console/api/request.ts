@@ -2,8 +2,8 @@ import type { Context, MiddlewareHandler } from "hono";
 import * as z from "zod";
 import { ScopegateError } from "../../../policies/errors.js";
 import { isName, NAME_RULE } from "../../front/placement.js";
+import type { Gateway } from "../../gateway.js";
 import type { Operator } from "../../operator/operator.js";
-import type { Runtime } from "../../runtime.js";
 import type { Admin } from "../access/gate.js";
 
 export interface AdminEnv {
@@ -33,8 +33,16 @@ function checked<Value>(schema: z.ZodType<Value>, given: unknown): Value {
 
 /** An unknown parameter is an error, so that a misspelt `session` cannot turn into "all sessions". */
 export function queryOf<Shape extends z.ZodRawShape>(c: Context, shape: Shape): z.output<z.ZodObject<Shape>> {
+  const [repeated] = Object.entries(c.req.queries()).find(([, values]) => values.length > 1) ?? [];
+  if (repeated !== undefined) throw new ScopegateError(`${repeated}: given more than once`);
   return checked(z.strictObject(shape), c.req.query());
 }
+
+/** A filter that a route does not have must not seem to have been applied. */
+export const noQuery: MiddlewareHandler = async (c, next) => {
+  queryOf(c, {});
+  await next();
+};
 
 /** For the same reason, a body is an error where the query holds the parameters. */
 export async function refuseBody(c: Context): Promise<void> {
@@ -74,8 +82,16 @@ function parseJson(text: string): unknown {
 }
 
 /** A console session acts under the name that it signed in with. */
-export function operatorOf(c: Context<AdminEnv>, runtime: Runtime, claimedName: string): Operator {
+export function operatorOf(c: Context<AdminEnv>, { store, parts }: Gateway, claimedName: string): Operator {
   const { session } = c.get("admin");
   const identity = session ? ({ by: session.by, via: "console" } as const) : ({ by: claimedName, via: "api" } as const);
-  return { ...identity, store: runtime.store, record: (entry) => runtime.record(entry) };
+  return {
+    ...identity,
+    store,
+    async record(entry) {
+      const row = await parts.audit.append(entry);
+      parts.metrics.countEvent(entry.event);
+      return row;
+    },
+  };
 }

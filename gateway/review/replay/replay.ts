@@ -60,7 +60,7 @@ export class Replay {
   next(row: AuditRow): Difference | undefined {
     const { event, session: id = "", input, decision: was, detail } = row;
     if (event === "policy_loaded") this.#history.note(row.policy, detail?.meanings);
-    if (event === "session_reset") this.#sessions.forget(id);
+    if (event === "session_reset" && row.outcome !== "error") this.#sessions.forget(id);
     if (event === "scope_changed" && detail?.given_by === "host") this.#sessions.rehome(id, String(detail.home));
     // A call without facts never reached `decide`: it named nothing that existed.
     if (event !== "call" || !input || !was) return undefined;

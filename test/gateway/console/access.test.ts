@@ -132,6 +132,8 @@ describe("bad input", () => {
   it.each([
     ["PUT", "/admin/states/maintenance?sesion=a", undefined, 400, "sesion"],
     ["PUT", "/admin/states/maintenance", { session: "a" }, 400, "in the query"],
+    ["PUT", "/admin/states/maintenance?session=a&session=b", undefined, 400, "more than once"],
+    ["GET", "/admin/approvals?agent=clerk", undefined, 400, "agent"],
     ["GET", "/admin/audit?since=soon", undefined, 400, "not a time"],
     ["GET", "/admin/audit?limit=0", undefined, 400, "limit"],
     ["GET", "/admin/audit?agent=%00", undefined, 400, "NUL"],

@@ -1,5 +1,6 @@
 import { userInfo } from "node:os";
-import { afterAll, beforeAll, beforeEach, describe, expect, it } from "vitest";
+import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished, vi } from "vitest";
+import type { AuditLog } from "../../../adapters/store/audit-log.js";
 import { resetSessions } from "../../../gateway/operator/sessions.js";
 import { changeState } from "../../../gateway/operator/states.js";
 import { Project } from "../../support/project.js";
@@ -11,7 +12,7 @@ let site, store, operator;
 beforeAll(async () => {
   site = await startConsole(project);
   ({ store } = site.gateway);
-  operator = { by: "on-call", via: "cli", store, record: (entry) => site.gateway.record(entry) };
+  operator = { by: "on-call", via: "cli", store, record: (entry) => store.audit.append(entry) };
 });
 beforeEach(() => resetSessions(operator, { all: true }));
 afterAll(() => project.close());
@@ -63,6 +64,53 @@ describe("resetting with no session named", () => {
     await open("clerk/a", "other/b");
     await expect(reset({})).rejects.toThrow("add a session's id, --agent NAME or --all");
     expect([await reset({ agent: "other" }), await reset({ all: true })]).toEqual([["other/b"], ["clerk/a"]]);
+  });
+});
+
+describe("an action through the admin API", () => {
+  const ask = (binding) => {
+    const call = { agent: "clerk", session: "clerk", tool: "pay/refund", rule: "big", reason: "Large", args: {} };
+    return store.approvals.request({ ...call, binding }, 60_000);
+  };
+
+  function spyOnAppend() {
+    const spy = vi.spyOn(store.audit as AuditLog, "append");
+    onTestFinished(() => spy.mockRestore());
+    return spy;
+  }
+
+  it("is refused if it cannot be recorded", async () => {
+    await open("clerk/main");
+    const { id } = await ask("unrecorded");
+    onTestFinished(() => store.approvals.decide(id, "denied", "nobody"));
+    spyOnAppend().mockRejectedValue(new Error("the disk is full"));
+
+    for (const [method, path] of [
+      ["POST", `approvals/${id}/approve`],
+      ["PUT", "states/maintenance"],
+      ["PUT", "states/maintenance?session=main"],
+      ["DELETE", "sessions/main"],
+    ]) {
+      const response = await site.request(method, `/admin/${path}`);
+      expect([response.status, await response.json()]).toEqual([
+        503,
+        { error: "unavailable", error_description: "refused, since the audit log cannot be written: the disk is full" },
+      ]);
+    }
+    expect((await store.approvals.get(id)).status).toBe("pending");
+    expect(await store.sessions.globalStates()).toEqual([]);
+    expect((await store.sessions.get("clerk/main")).state.manual).toEqual([]);
+  });
+
+  it("is marked as failed if another operator decides while it is recorded", async () => {
+    const { id } = await ask("contested");
+    const append = store.audit.append.bind(store.audit);
+    spyOnAppend().mockImplementationOnce(async (entry) => {
+      await store.approvals.decide(id, "denied", "rival");
+      return append(entry);
+    });
+    expect((await site.json("POST", `/admin/approvals/${id}/approve`)).error).toBe("conflict");
+    expect(await lastRecord("approval_decided")).toMatchObject({ outcome: "error", detail: { approval_id: id } });
   });
 });
 
