@@ -1,7 +1,8 @@
-import { readFileSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, statSync } from "node:fs";
 import { basename, dirname, join, parse, resolve } from "node:path";
 import { PolicyError } from "../policies/errors.js";
-import { type LoadContext, loadPolicy, loadStoreLocation } from "../policies/load/load.js";
+import { type LoadContext, loadPolicy, loadStoreLocation, unsetVariables } from "../policies/load/load.js";
+import type { Variables } from "../policies/load/variables.js";
 import type { Policy } from "../policies/policy.js";
 import { followPath } from "./paths/canonical.js";
 import { THIS_HOST } from "./paths/spelling.js";
@@ -32,14 +33,36 @@ export function readStoreLocation(file: string): string {
   return loadStoreLocation(readPolicyBytes(file), contextFor(resolve(file)));
 }
 
+/** What a host that starts the gateway has to put in its environment. */
+export function readNeededVariables(file: string): string[] {
+  return unsetVariables(readPolicyBytes(file), file, editorVariables(dirname(resolve(file))));
+}
+
 export function readPolicyBytes(file: string): Uint8Array {
   try {
     return readFileSync(file);
   } catch (error) {
     const { code = "" } = error as NodeJS.ErrnoException;
-    const message = READ_FAILURES.get(code) ?? `the policy file cannot be read (${code})`;
+    const failure = READ_FAILURES.get(code) ?? `the policy file cannot be read (${code})`;
+    const other = code === "ENOENT" ? policyBeside(file) : undefined;
+    const message = other === undefined ? failure : `${failure}, such as ${other}`;
     throw new PolicyError([{ file: resolve(file), line: 1, column: 1, message }]);
   }
+}
+
+function policyBeside(file: string): string | undefined {
+  try {
+    const isPolicy = (name: string): boolean => /^policy(?:\.(?!test\.)\w+)?\.ya?ml$/.test(name);
+    const other = readdirSync(dirname(file)).find((name) => name !== basename(file) && isPolicy(name));
+    return other && join(dirname(file), other);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Editors define these two for the server entries that they hold. */
+function editorVariables(directory: string): Variables {
+  return { workspaceFolder: directory, userHome: THIS_HOST.home };
 }
 
 function contextFor(file: string): LoadContext {
@@ -50,8 +73,7 @@ function contextFor(file: string): LoadContext {
   });
   return {
     file,
-    // Editors define these two for the server entries that they hold.
-    variables: { workspaceFolder: directory, userHome: THIS_HOST.home, ...process.env },
+    variables: { ...editorVariables(directory), ...process.env },
     places: { ...THIS_HOST, directory, ignoresCase: ignoresCase(directory), canonical: remembering(canonical) },
     ownFiles: ownFiles.flatMap(waysTo),
   };

@@ -57,8 +57,14 @@ async function show(command: Command, options: Options): Promise<void> {
       empty = false;
       if (!(await write(format.page(page)))) return;
     }
-    if (empty && !options.json && !options.csv && !options.follow) printError("No rows match.");
+    if (empty && !options.json && !options.csv && !options.follow) printError(noRows(options));
   });
+}
+
+function noRows({ tool }: Options): string {
+  if (tool === undefined || /[/*]/.test(tool)) return "No rows match.";
+  const logged = /.__./.test(tool) ? tool.replace("__", "/") : `*/${tool}`;
+  return `No rows match. Tools are logged as SOURCE/TOOL: try --tool '${logged}'.`;
 }
 
 /** Runs until it is interrupted. */

@@ -1,6 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { type Command, Option } from "commander";
-import { readPolicy } from "../../adapters/policy-file.js";
+import { readNeededVariables, readPolicy } from "../../adapters/policy-file.js";
 import { ScopegateError } from "../../policies/errors.js";
 import type { Policy } from "../../policies/policy.js";
 import { hostHome } from "../../policies/read-scope/index.js";
@@ -10,7 +10,7 @@ import { callerNamed, roomNamed } from "../review/subject.js";
 import { clientEntry, type ClientName, CLIENTS, tokenVariableFor, type Way } from "../setup/client-entry.js";
 import { PACKAGE_ROOT } from "../version.js";
 import { policyFileOf } from "./support/options.js";
-import { print } from "./support/output.js";
+import { print, printError } from "./support/output.js";
 
 interface EntryOptions {
   readonly client: ClientName;
@@ -32,6 +32,8 @@ export function define(command: Command): void {
       const home = node === undefined ? undefined : (hostHome(policy, caller, node).home ?? undefined);
       roomNamed(policy, options.room);
       print(clientEntry(options.stdio ? byStdio(policy, home, options) : byUrl(policy, home, options), options.client));
+      const needed = options.stdio ? readNeededVariables(policy.file) : [];
+      if (needed.length > 0) printError(`The client must give it these variables, under "env": ${needed.join(", ")}`);
     });
 }
 

@@ -10,7 +10,12 @@ import { lockFileOf } from "../pins/lock-file.js";
 import { printable } from "../printable.js";
 import type { Explanation, Question } from "../review/explain.js";
 import { targetNamed } from "../review/subject.js";
-import { type CircumstanceOptions, circumstancesOf, withCircumstances } from "./support/circumstances.js";
+import {
+  type CircumstanceOptions,
+  circumstancesOf,
+  noteUnnamedCaller,
+  withCircumstances,
+} from "./support/circumstances.js";
 import { withGateway } from "./support/inspect.js";
 import { policyFileOf } from "./support/options.js";
 import { print, printJson } from "./support/output.js";
@@ -30,13 +35,15 @@ export function define(command: Command): void {
     .action(async (tool: string, options: ExplainOptions) => {
       const policyFile = policyFileOf(command);
       const question = { tool, args: options.args, ...circumstancesOf(options) };
-      const connects = !options.offline && needsDefinition(readPolicy(policyFile, { lenient: true }), question);
+      const policy = readPolicy(policyFile, { lenient: true });
+      const connects = !options.offline && needsDefinition(policy, question);
       const servers = connects ? [targetNamed(tool).source] : [];
       const explanation = await withGateway({ policyFile, servers, lenient: true }, async (gateway) =>
         gateway.mask(await gateway.explain(question)),
       );
-      if (options.json) printJson(explanation);
-      else printExplanation(explanation);
+      if (options.json) return printJson(explanation);
+      printExplanation(explanation);
+      noteUnnamedCaller(policy, options);
     });
 }
 

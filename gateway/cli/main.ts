@@ -38,7 +38,13 @@ const program = new Command("scopegate")
   .description("An MCP gateway: many servers behind one URL, one policy file and one audit log")
   .version(VERSION)
   .option("--policy <file>", "the policy file", "policy.yaml")
-  .configureHelp({ showGlobalOptions: true });
+  .configureHelp({ showGlobalOptions: true })
+  .configureOutput({
+    outputError(text, write) {
+      const namesPolicy = text.includes("too many arguments") && program.args.some((word) => /\.ya?ml$/.test(word));
+      write(namesPolicy ? `${text}Name the policy file with --policy.\n` : text);
+    },
+  });
 
 try {
   for (const [name, [summary, load]] of Object.entries(COMMANDS)) {

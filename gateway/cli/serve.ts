@@ -25,14 +25,19 @@ async function serve(policyFile: string, { port, host }: ServeOptions): Promise<
   const server = await startServer({ policyFile, port, host });
   const { gateway, url } = server;
   try {
-    const entry = clientEntry({ url, tokenVariable: tokenVariableFor(gateway.policy.config.agents) });
-    print(`Scopegate is serving ${url}\n\nAdd this to your client's settings:\n${entry}`);
+    print(`Scopegate is serving ${url}\n\n${howToConnect(url, tokenVariableFor(gateway.policy.config.agents))}`);
     await lifetime.stopped;
     // The door stays open meanwhile: a legacy client answers a call's questions in requests of their own.
     await lifetime.drain(gateway);
   } finally {
     await server.close();
   }
+}
+
+function howToConnect(url: string, tokenVariable: string | undefined): string {
+  const token = tokenVariable === undefined ? "" : `, and set ${tokenVariable} to an agent's token`;
+  const lead = `Add this to your client's settings${token} (\`scopegate entry\` has other clients' forms):`;
+  return `${lead}\n${clientEntry({ url, tokenVariable })}`;
 }
 
 function portOption(value: string): number {

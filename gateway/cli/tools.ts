@@ -3,7 +3,12 @@ import type { Gateway } from "../gateway.js";
 import { printable } from "../printable.js";
 import { scaffold } from "../review/scaffold.js";
 import { survey, type ToolVerdict } from "../review/survey.js";
-import { type CircumstanceOptions, circumstancesOf, withCircumstances } from "./support/circumstances.js";
+import {
+  type CircumstanceOptions,
+  circumstancesOf,
+  noteUnnamedCaller,
+  withCircumstances,
+} from "./support/circumstances.js";
 import { troubleWith, withGateway } from "./support/inspect.js";
 import { policyFileOf } from "./support/options.js";
 import { print, printError, printJson } from "./support/output.js";
@@ -23,6 +28,7 @@ export function define(command: Command): void {
         if (options.scaffold) print(scaffold(gateway.policy, tools));
         else if (options.json) for (const { target: _target, definition: _definition, ...row } of tools) printJson(row);
         else printTree(gateway, tools);
+        if (!options.scaffold && !options.json) noteUnnamedCaller(gateway.policy, options);
         for (const source of gateway.sources.values()) {
           const trouble = troubleWith(gateway, source);
           if (trouble) printError(`${source.name} is down, so its tools are missing: ${trouble}`);

@@ -1,5 +1,6 @@
 import type { Caller, Decision, Refusal, Target, Verdict } from "../../policies/decision.js";
 import type { JsonObject } from "../../policies/json.js";
+import { suggestion } from "../../policies/load/findings.js";
 import { qualifiedName } from "../../policies/match/selector.js";
 import type { Catalogue } from "../pipeline/catalogue.js";
 import { judgeIn, sessionFacts, type Situation, type Subject } from "../pipeline/judge.js";
@@ -65,9 +66,10 @@ function caveat({ setup, sources }: Parts, { source, kind, name }: Target): stri
     return `${source} offers no ${kind} named ${name}, so a real call would be answered as unknown.`;
   }
   if (Object.hasOwn(servers, source) || Object.hasOwn(builtin, source)) {
-    return `${source} is not running, so the ${kind} is judged by its name and the policy's labels.`;
+    return `The ${kind} was not looked up on ${source}, so it is judged by its name and the policy's labels.`;
   }
-  return `The policy has no server or built-in named ${source}, so a real call would be answered as unknown.`;
+  const ending = suggestion(source, Object.keys({ ...servers, ...builtin })) || ".";
+  return `The policy has no server or built-in named ${source}, so a real call would be answered as unknown${ending}`;
 }
 
 export function summaryOf(

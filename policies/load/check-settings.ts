@@ -1,7 +1,7 @@
 import { compileRegex } from "../match/condition.js";
 import type { PolicyConfig, ServerConfig } from "../schema.js";
 import type { Findings, KeyPath } from "./findings.js";
-import { isUnfilled } from "./variables.js";
+import { BARE_VARIABLE, isUnfilled, startsWithBareVariable } from "./variables.js";
 
 const LOOPBACK = /^(?:localhost|127(?:\.\d{1,3}){3}|::1|\[::1\])$/i;
 /** Node fires a timer of 25 days or more at once. */
@@ -40,6 +40,9 @@ function checkServer(name: string, server: ServerConfig, config: PolicyConfig, f
   else if (type !== undefined && (type === "stdio") !== (command !== undefined)) {
     findings.error([...path, "type"], `${type} needs ${type === "stdio" ? "`command`" : "`url`"}`);
   }
+  if (/^[\w.-]+ /.test(command ?? "") && server.args.length === 0) {
+    findings.warn([...path, "command"], "is taken whole as a program's name: put its arguments under `args`");
+  }
   checkUrl(url, [...path, "url"], findings);
   if (oauth && url === undefined) findings.error([...path, "oauth"], "works only with `url`");
   if (oauth?.grant === "client_credentials" && !(oauth.client_id && oauth.client_secret)) {
@@ -53,8 +56,11 @@ function checkServer(name: string, server: ServerConfig, config: PolicyConfig, f
 
 function checkTokens({ agents = {}, admin }: PolicyConfig, findings: Findings): void {
   const holders = new Map<string, string>(admin.token === undefined ? [] : [[admin.token, "the admin"]]);
+  // Anyone could guess a token that is the name of a variable.
+  if (startsWithBareVariable(admin.token ?? "")) findings.error(["admin", "token"], BARE_VARIABLE);
   for (const [name, { token }] of Object.entries(agents)) {
     if (token === undefined) continue;
+    if (startsWithBareVariable(token)) findings.error(["agents", name, "token"], BARE_VARIABLE);
     const holder = holders.get(token);
     if (holder) findings.error(["agents", name, "token"], `${holder} has the same token; each needs its own`);
     if (token !== token.trim()) findings.error(["agents", name, "token"], "starts or ends with white space");

@@ -48,9 +48,13 @@ function explained({ code, message, pos: [offset] }: YAMLError, text: string): s
   if (code === "MULTIPLE_DOCS") return "the file must be one YAML document";
   if (code === "TAG_RESOLVE_FAILED") return "text that starts with ! needs quotes";
   // What follows a colon is quoted from the file.
-  const cause = `not valid YAML: ${message.split(/: \S/, 1)[0]}`;
+  const cause = `not valid YAML: ${message.split(/(?<! or ): \S/, 1)[0]}`;
   if (text.slice(offset).split("\n", 1)[0]?.includes("\u00A0")) return `${cause}; the line holds a no-break space`;
   if (text[offset - 1] === "$") return `${cause}; inside { } or [ ], a variable needs quotes, as in "\${NAME}"`;
+  if (text[offset] === "{" && /[^\s:,[{]/.test(text[offset - 1] ?? "")) {
+    return `${cause}; inside { } or [ ], a glob with braces needs quotes, as in "files/{a,b}"`;
+  }
+  if (text[offset] === "@") return `${cause}; put it in quotes`;
   return text[offset] === "*" ? `${cause}; ${QUOTE_STARS}` : cause;
 }
 

@@ -60,6 +60,14 @@ export function loadStoreLocation(bytes: Uint8Array, { file, variables, places }
   return location;
 }
 
+/** The variables that the policy cannot load without, other than those in `variables`. */
+export function unsetVariables(bytes: Uint8Array, file: string, variables: Variables): string[] {
+  const document = parseYaml(bytes, file);
+  const unset = new Set<string>();
+  new Reader(document, { variables, unset }).read(document.root, policySchema, []);
+  return [...unset];
+}
+
 function storeLocation(store: string, places: Places, findings: Findings): string {
   if (POSTGRES_URL.test(store)) return store;
   if (store.includes("://")) findings.error(["store"], "expected a folder or a postgres:// URL");

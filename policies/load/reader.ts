@@ -6,16 +6,34 @@ import { describeExpectation, type Expectation, expectationOf } from "./expectat
 import { type Findings, type KeyPath, suggestion } from "./findings.js";
 import { IGNORED_KEYS, isServerEntry, isServerType, KEY_ALIASES, TYPE_ALIASES } from "./pasted.js";
 import { isSecretVariable } from "./secrets.js";
-import { fillVariables, type Variables } from "./variables.js";
+import { BARE_VARIABLE, type Filled, fillVariables, startsWithBareVariable, type Variables } from "./variables.js";
 
 export interface ReadOptions {
   /** Without them, `${NAME}` is plain text. */
   readonly variables?: Variables;
   readonly lenient?: boolean;
+  /** Gathers the names of the variables that are needed and not set, in place of errors. */
+  readonly unset?: Set<string>;
 }
 
 const MAX_DEPTH = 64;
 const VALUES_FROM_ALIASES = 50_000;
+
+/** Other tools' words for our keys, which no likeness of spelling would lead to. */
+const SYNONYMS = new Map([
+  ...["deny", "forbid", "reject", "disallow"].map((word) => [word, "block"] as const),
+  ...["confirm", "approve", "prompt"].map((word) => [word, "ask"] as const),
+  ...["if", "condition", "where"].map((word) => [word, "when"] as const),
+  ...["path", "paths"].map((word) => [word, "touching"] as const),
+  ...["description", "message"].map((word) => [word, "reason"] as const),
+  ["permit", "allow"],
+  ["name", "id"],
+]);
+
+function meant(key: string, valid: readonly string[]): string {
+  const synonym = SYNONYMS.get(key);
+  return synonym !== undefined && valid.includes(synonym) ? synonym : key;
+}
 
 function offsetOf(node: unknown): number | undefined {
   return isNode(node) ? node.range?.[0] : undefined;
@@ -106,18 +124,14 @@ export class Reader {
   #unknownKey(key: string, valid: readonly string[], path: KeyPath, offset: number | undefined): void {
     const whyIgnored = isServerEntry(path) ? IGNORED_KEYS.get(key) : undefined;
     if (whyIgnored) this.#findings.warn(path, `"${key}" is ignored: ${whyIgnored}`, offset);
-    else this.#findings.error(path, `unknown key "${key}"${suggestion(key, valid, Infinity)}`, offset);
+    else this.#findings.error(path, `unknown key "${key}"${suggestion(meant(key, valid), valid, Infinity)}`, offset);
   }
 
   #scalar({ value, source = "" }: Scalar, expected: Expectation, path: KeyPath, lenient: boolean): unknown {
     if (typeof value === "number" && (expected.number ?? expected.anything)) return value;
     if (typeof value === "boolean" && (expected.boolean ?? expected.anything)) return value;
 
-    const { variables } = this.options;
-    const { text, used, problems } = variables
-      ? fillVariables(source, variables)
-      : { text: source, used: [], problems: [] };
-    if (!lenient) for (const problem of problems) this.#findings.error(path, problem);
+    const { text, used, problems } = this.#filled(source, path, lenient);
     if (expected.anything ?? (expected.text && !expected.number)) {
       for (const [name, given] of used) if (isSecretVariable(name, given, path)) this.#findings.secrets.add(given);
       return text;
@@ -125,6 +139,18 @@ export class Reader {
     // What is left unfilled can stay only where any text will do. Elsewhere the default takes its place.
     if (problems.length > 0) return undefined;
     return expected.text ? text : this.#converted(text.trim(), expected, path);
+  }
+
+  #filled(source: string, path: KeyPath, lenient: boolean): Filled {
+    const { variables, unset } = this.options;
+    if (!variables) return { text: source, used: [], missing: [], problems: [] };
+    // A state's command may run in a shell, which does fill these in.
+    if (path[0] !== "states" && startsWithBareVariable(source)) this.#findings.warn(path, BARE_VARIABLE);
+    const filled = fillVariables(source, variables);
+    if (lenient) return filled;
+    if (unset) for (const name of filled.missing) unset.add(name);
+    else for (const problem of filled.problems) this.#findings.error(path, problem);
+    return filled;
   }
 
   #converted(text: string, expected: Expectation, path: KeyPath): unknown {

@@ -4,6 +4,8 @@ export interface Filled {
   readonly text: string;
   /** The variables that the environment supplied, as name and value. */
   readonly used: readonly (readonly [string, string])[];
+  /** The variables that it lacks, and that have no fallback. */
+  readonly missing: readonly string[];
   /** What is wrong with the references that were left as they are. */
   readonly problems: readonly string[];
 }
@@ -14,6 +16,7 @@ const NAME_AND_FALLBACK = /^(?:env:)?([A-Za-z_]\w*)(?::-(.*))?$/s;
 /** Fills in `${NAME}`, `${env:NAME}` and `${NAME:-fallback}`. `$${` stands for `${` itself. */
 export function fillVariables(written: string, variables: Variables): Filled {
   const used: [string, string][] = [];
+  const missing: string[] = [];
   const problems: string[] = [];
   const text = written.replace(REFERENCE, (reference: string, escape: string, inside: string, closer: string) => {
     if (escape) return reference.slice(1);
@@ -25,10 +28,19 @@ export function fillVariables(written: string, variables: Variables): Filled {
     const value = Object.hasOwn(variables, name) ? variables[name] : undefined;
     if (value) used.push([name, value]);
     else if (fallback !== undefined) return fallback;
-    if (value === undefined) problems.push(`the environment variable ${name} is not set`);
-    return value ?? reference;
+    if (value !== undefined) return value;
+    missing.push(name);
+    problems.push(`the environment variable ${name} is not set`);
+    return reference;
   });
-  return { text, used, problems };
+  return { text, used, missing, problems };
+}
+
+export const BARE_VARIABLE = "$NAME is plain text here: write a variable as ${NAME}";
+
+/** `$TOKEN`, `Bearer $TOKEN` or `$HOME/notes`, as one would write for a shell. */
+export function startsWithBareVariable(text: string): boolean {
+  return /^(?:Bearer )?\$[A-Z_][A-Z\d_]+(?:$|\/)/.test(text);
 }
 
 /** Whether lenient loading left a variable in this value, so that its form cannot be checked. */

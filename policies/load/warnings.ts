@@ -14,18 +14,27 @@ const BUILT_IN_KINDS = new Map([
 
 /** Points out what is valid but can have no effect, or less than it seems to. */
 export function warnOfIdleEntries(config: PolicyConfig, compiled: Compiled, findings: Findings): void {
-  warnOfUnknownSources(config, compiled, findings);
+  warnOfSelectors(config, compiled, findings);
   warnOfTouching(config, compiled, findings);
   warnOfPathsByOtherNames(config, findings);
   if (config.default === "block") warnOfLoneAsks(compiled.rules, findings);
 }
 
 /** No error, so that taking a server out does not keep the rest of the policy from loading. */
-function warnOfUnknownSources(config: PolicyConfig, compiled: Compiled, findings: Findings): void {
+function warnOfSelectors(config: PolicyConfig, compiled: Compiled, findings: Findings): void {
   const sources = [...Object.keys(config.servers), ...Object.keys(config.builtin)];
   const check = (path: KeyPath, selector: Selector): void => {
-    if (selector.source === "*" || sources.some((source) => selector.matchesSource(source))) return;
-    findings.warn(path, `no server or built-in is named "${selector.source}"${suggestion(selector.source, sources)}`);
+    const { source } = selector;
+    const name = nameOf(selector);
+    const prefixed = sources.find((one) => selector.matchesSource(one) && name.startsWith(`${one}__`));
+    if (source !== "*" && !sources.some((one) => selector.matchesSource(one))) {
+      findings.warn(path, `no server or built-in is named "${source}"${suggestion(source, sources)}`);
+    } else if (prefixed !== undefined) {
+      const meant = `${prefixed}/${name.slice(prefixed.length + 2)}`;
+      findings.warn(path, `a selector takes the server's own name for a tool; did you mean "${meant}"?`);
+    } else if (sources.some((one) => name.includes(` ${one}/`) || name.includes(`,${one}/`))) {
+      findings.warn(path, "is read as one selector: several go in a list, as in [a/b, a/c]");
+    }
   };
   const checkAll = (path: KeyPath, selectors: readonly Selector[]): void => {
     for (const [index, selector] of selectors.entries()) check([...path, index], selector);
@@ -75,8 +84,11 @@ function warnOfLoneAsks(rules: readonly Rule[], findings: Findings): void {
   }
 }
 
+function nameOf({ text, source }: Selector): string {
+  return text.slice(source.length + 1);
+}
+
 function mayOverlap(a: Selector, b: Selector): boolean {
-  const nameOf = ({ text, source }: Selector): string => text.slice(source.length + 1);
   return globsMayOverlap(a.source, b.source) && globsMayOverlap(nameOf(a), nameOf(b));
 }
 

@@ -91,6 +91,13 @@ function summaryOf(error: unknown): string {
   return (messageOf(error).split("\n", 1)[0] ?? "").slice(0, 200);
 }
 
+function hintFor(source: string, problem: string): string {
+  if (problem.startsWith("Unknown variable")) return "; a call's arguments are args.NAME, and text needs quotes";
+  const code = source.replace(/"[^"]*"|'[^']*'/g, "");
+  if (/(?<![=!<>])=(?!=)|===|!==/.test(code)) return "; compare with == or !=";
+  return /(?<![\w.])(?:and|or|not)\b/i.test(code) ? "; write &&, || and ! for and, or and not" : "";
+}
+
 function parseChecked(source: string): ReturnType<Environment["parse"]> {
   sharedEnvironment ??= createEnvironment();
   try {
@@ -100,7 +107,7 @@ function parseChecked(source: string): ReturnType<Environment["parse"]> {
     if (type !== "bool" && type !== "dyn") throw new Error(`it gives ${type}, not true or false`);
     return parsed;
   } catch (error) {
-    throw new ScopegateError(`the condition is not valid CEL: ${summaryOf(error)}`);
+    throw new ScopegateError(`the condition is not valid CEL: ${summaryOf(error)}${hintFor(source, summaryOf(error))}`);
   }
 }
 

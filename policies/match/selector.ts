@@ -25,7 +25,8 @@ export function compileSelector(text: string, places: Places): Selector {
   const slash = text.indexOf("/");
   const [source, name] = [text.slice(0, slash), text.slice(slash + 1)];
   if (slash <= 0 || [source, name].some((half) => half === "" || half !== half.trim())) {
-    throw new ScopegateError(`"${text}" is no selector: write source/name, such as files/read_* or */*`);
+    const example = slash < 0 && /.__./.test(text) ? text.replace("__", "/") : "files/read_* or */*";
+    throw new ScopegateError(`"${text}" is no selector: write source/name, such as ${example}`);
   }
   const tests = alternativesOf(name).map((pattern) => nameTest(pattern, places));
   return {

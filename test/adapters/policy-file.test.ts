@@ -1,7 +1,7 @@
 import { symlinkSync } from "node:fs";
 import { afterEach, expect, test } from "vitest";
 import { gatherTouches } from "../../adapters/paths/gather.js";
-import { readPolicy, readStoreLocation } from "../../adapters/policy-file.js";
+import { readNeededVariables, readPolicy, readStoreLocation } from "../../adapters/policy-file.js";
 import { folderOf, ownerOf } from "../../policies/read-scope/index.js";
 import { gist, judge, targetOf } from "../support/policy.js";
 import { Project } from "../support/project.js";
@@ -72,4 +72,17 @@ test("a missing file is named, with what to do", () => {
   expect(() => readPolicy(project.policyFile)).toThrow(
     `${project.policyFile}:1:1: there is no such policy file; \`scopegate init\``,
   );
+  project.write("policy.a.test.yaml", "");
+  project.write("policy.example.yaml", "");
+  expect(() => readPolicy(project.policyFile)).toThrow(`such as ${project.path("policy.example.yaml")}`);
+});
+
+test("the variables that a host must supply are those of running servers that have no fallback", () => {
+  project = new Project({
+    servers: {
+      on: { command: "x", args: ["${PATH}", "${A:-a}", "$${B}", "${workspaceFolder}"] },
+      off: { command: "${C}", disabled: true },
+    },
+  });
+  expect(readNeededVariables(project.policyFile)).toEqual(["PATH"]);
 });

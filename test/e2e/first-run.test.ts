@@ -19,6 +19,7 @@ it("serves the example policy, with the real filesystem server and an entry to p
   project.env = { npm_config_offline: "true" };
   const gateway = await project.serve();
   await expect.poll(() => gateway.stdout).toMatch(/^\}$/m);
+  expect(gateway.stdout).toContain("`scopegate entry`");
   const { url } = JSON.parse(gateway.stdout.slice(gateway.stdout.indexOf("{"))).mcpServers.scopegate;
 
   const client = await connect(project, "modern", url);
@@ -63,7 +64,9 @@ it("imports a client's server into a monorepo's nodes, and prints entries that c
 
   const codex = parseToml((await project.run("entry", "billing", "--client", "codex")).stdout);
   expect(codex).toEqual({ mcp_servers: { scopegate: { url: "http://127.0.0.1:8787/mcp?home_node_id=billing" } } });
-  const entry = JSON.parse((await project.run("entry", "billing", "--stdio")).stdout).mcpServers.scopegate;
+  const printed = await project.run("entry", "billing", "--stdio");
+  expect(printed.stderr).toContain('under "env": API_TOKEN');
+  const entry = JSON.parse(printed.stdout).mcpServers.scopegate;
   const client = await connect(project, "legacy", { ...entry, env: project.env });
   await expect.poll(() => toolNames(client)).toContain("files__read_text_file");
   const read = (folder) => call(client, "files__read_text_file", { path: `services/${folder}/package.json` });

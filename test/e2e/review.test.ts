@@ -91,9 +91,9 @@ describe("tools and explain", () => {
     });
     expect(row("files/write_file")).toMatchObject({ decision: "block", rule: "reviewers-read", hidden: true });
     expect(row("memory/retrieve_context")).toMatchObject({ decision: "allow", danger: "safe" });
-    expect((await project.run("tools")).stdout).toMatch(
-      /^files\n├─ read_file +allow +safe +Allowed by rule everyday$/m,
-    );
+    const { stdout, stderr } = await project.run("tools");
+    expect(stdout).toMatch(/^files\n├─ read_file +allow +safe +Allowed by rule everyday$/m);
+    expect(stderr).toContain("Name one with --agent");
   });
 
   it("scaffolds a tools: section that loads as it is", async () => {
@@ -110,6 +110,13 @@ describe("tools and explain", () => {
     const explanation = await explain("files/read_file", "--args", '{"path": "a/../.env"}');
     expect(explanation).toMatchObject({ decision: "block", rule: "no-secrets", agent: "anonymous" });
     expect(explanation.steps.join("\n")).toContain(project.path(".env"));
+    expect(explanation.steps[0]).toContain("was not looked up on files");
+  });
+
+  it("says when a question names no real source or caller", async () => {
+    const { stdout, stderr } = await project.run("explain", "file/read_file");
+    expect(stdout).toContain('did you mean "files"?');
+    expect(stderr).toContain("Name one with --agent");
   });
 
   it("takes states from --state", async () => {
@@ -129,6 +136,7 @@ describe("tools and explain", () => {
     [["files/x", "--state", "taint"], 'no state "taint"'],
     [["files/x", "--args", "[1]"], "Expected a JSON object"],
     [["read_file"], "SOURCE/TOOL"],
+    [["files/x", "other.yaml"], "with --policy"],
   ])("refuses the question %j", async (args, complaint) => {
     expect(await project.run("explain", ...args)).toMatchObject({
       code: 1,

@@ -1,6 +1,9 @@
 import type { Command } from "commander";
+import { ANONYMOUS } from "../../../policies/decision.js";
+import type { Policy } from "../../../policies/policy.js";
 import type { Circumstances } from "../../review/explain.js";
 import { repeatable } from "./options.js";
+import { printError } from "./output.js";
 
 export interface CircumstanceOptions {
   readonly agent?: string;
@@ -18,6 +21,12 @@ export function withCircumstances(command: Command): Command {
     .option("--state <name>", "a state that holds, besides those detected or set now; may be repeated", repeatable)
     .option("--home <node>", "the session's home node")
     .option("--room <name>", "the room that the client connected to");
+}
+
+/** Rules for agents and roles would seem to do nothing, if the default caller went unremarked. */
+export function noteUnnamedCaller({ config: { agents } }: Policy, { agent, role }: CircumstanceOptions): void {
+  if (!agents || Object.hasOwn(agents, ANONYMOUS) || agent !== undefined || role !== undefined) return;
+  printError(`This is for "${ANONYMOUS}", who is none of the policy's agents. Name one with --agent.`);
 }
 
 export function circumstancesOf({ agent, role, state, home, room }: CircumstanceOptions): Circumstances {

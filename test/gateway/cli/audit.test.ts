@@ -57,6 +57,10 @@ it.each([
   expect(await project.run("audit", ...args)).toEqual({ code: 1, stdout: "", stderr });
 });
 
+it("points from the name that clients see to the one in the log", async () => {
+  expect((await project.run("audit", "--tool", "a__b")).stderr).toContain("try --tool 'a/b'");
+});
+
 it("prunes by the policy's retention, and holds the log to a checkpoint", async () => {
   const rows = await store.audit.count({});
   expect(await project.json("audit", "prune")).toEqual([{ pruned: rows, before: expect.any(String) }]);

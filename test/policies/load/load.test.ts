@@ -150,8 +150,18 @@ test.each([
   [`${V1}rules: [{ allow: a/b, approvers: operator }]`, "2:34 rules[0].approvers: belongs on an `ask` rule"],
   [
     `${V1}rules: [{ allow: a/b, when: arg.x }]`,
-    "2:29 rules[0].when: the condition is not valid CEL: Unknown variable: arg",
+    "2:29 rules[0].when: the condition is not valid CEL: Unknown variable: arg; a call's arguments are args.NAME, and text needs quotes",
   ],
+  [`${V1}rules: [{ deny: a/b }]`, '2:11 rules[0]: unknown key "deny"; did you mean "block"?'],
+  [
+    `${V1}rules: [{ block: files__read }]`,
+    '2:18 rules[0].block[0]: "files__read" is no selector: write source/name, such as files/read',
+  ],
+  [
+    `${V1}agents: { a: { token: $MY_TOKEN } }`,
+    "2:23 agents.a.token: $NAME is plain text here: write a variable as ${NAME}",
+  ],
+  [`${V1}admin: { token: $MY_TOKEN }`, "2:17 admin.token: $NAME is plain text here: write a variable as ${NAME}"],
   [
     `${V1}rules: [{ allow: a/b, when: agent }]`,
     "2:29 rules[0].when: the condition is not valid CEL: it gives string, not true or false",
@@ -210,9 +220,32 @@ test.each([
   expect(errorsOf(text)).toEqual([error]);
 });
 
-test("an unquoted variable in a flow mapping gets a hint", () => {
-  expect(errorsOf(`${V1}admin: { token: \${T} }`)).toEqual([
-    expect.stringContaining('a variable needs quotes, as in "${NAME}"'),
+test.each([
+  ["admin: { token: ${T} }", 'a variable needs quotes, as in "${NAME}"'],
+  [
+    "rules: [{ allow: [a/{b,c}] }]",
+    "Missing , or : between flow sequence items; inside { } or [ ], a glob with braces",
+  ],
+  ["servers: { a: { command: npx, args: [@scope/a] } }", "put it in quotes"],
+  ["rules: [{ allow: a/b, when: args.x = 1 }]", "compare with =="],
+  ["rules: [{ allow: a/b, when: args.x == '=' and args.y }]", "write &&"],
+])("%s gets a hint", (line, hint) => {
+  expect(errorsOf(V1 + line)).toEqual([expect.stringContaining(hint)]);
+});
+
+test("what is written as for a shell is warned of, unless a shell will read it", () => {
+  const { warnings } = load({
+    servers: {
+      a: { url: "http://h", headers: { Authorization: "Bearer $TOKEN" } },
+      b: { command: "npx -y server" },
+      c: { command: "/My Tools/sh", args: ["-c", "echo $HOME", "$HOME/notes"] },
+    },
+    states: { ready: { command: "$HOME/ready" } },
+  });
+  expect(warnings.map(({ message }) => message)).toEqual([
+    "servers.a.headers.Authorization: $NAME is plain text here: write a variable as ${NAME}",
+    "servers.b.command: is taken whole as a program's name: put its arguments under `args`",
+    "servers.c.args[2]: $NAME is plain text here: write a variable as ${NAME}",
   ]);
 });
 
@@ -258,6 +291,14 @@ test("server entries pasted from clients work as they are", () => {
 test.each([
   ["[{ ask: files/write }]", "3:16 rules[0].ask[0]: nothing allows files/write, and `ask` alone does not"],
   ["[{ block: file/write }]", '3:18 rules[0].block[0]: no server or built-in is named "file"; did you mean "files"?'],
+  [
+    "[{ block: files/files__write }]",
+    `3:18 rules[0].block[0]: a selector takes the server's own name for a tool; did you mean "files/write"?`,
+  ],
+  [
+    "[{ block: files/a files/b }]",
+    "3:18 rules[0].block[0]: is read as one selector: several go in a list, as in [a/b, a/c]",
+  ],
   ["[{ block: files/*, roles: guest }]", '3:34 rules[0].roles[0]: unknown role "guest"'],
   [
     "[{ block: files/*, touching: { path: a } }]",
