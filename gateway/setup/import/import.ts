@@ -1,4 +1,4 @@
-import { realpathSync } from "node:fs";
+import { realpathSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { relative, sep } from "node:path";
 import { contains } from "../../../adapters/paths/contains.js";
@@ -67,7 +67,8 @@ function variablesFor(servers: readonly SavedServer[], directory: string): Varia
 /** Whatever is left out or renamed is said in `notes`. */
 export function importClientConfigs(files: readonly string[], directory: string): Imported {
   const all = files.flatMap(readClientConfig);
-  const globs = [...new Set(files.map((file) => globFor(file, directory)))];
+  // Settings that came through a pipe leave no file to guard.
+  const globs = [...new Set(files.filter((file) => statSync(file).isFile()).map((file) => globFor(file, directory)))];
   const imported: Imported = { servers: new Map(), tools: new Map(), rules: [], files: globs, notes: [], needed: [] };
   const variables = variablesFor(all, directory);
   const seen = new Set<string>();

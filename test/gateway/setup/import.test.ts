@@ -236,6 +236,11 @@ describe("secrets", () => {
   });
 });
 
+it("guards the settings file by a glob that matches its odd name", () => {
+  const { rules } = importing("My [old] app/mcp.json", { mcpServers: { app: { command: "app" } } });
+  expect(rules.at(-1)).toMatchObject({ id: "client-settings", touching: { path: ["./My [[]old] app/mcp.json"] } });
+});
+
 describe("what cannot be taken as it is", () => {
   it("is renamed or left out, with a note", () => {
     const { servers, notes } = importing("odd.json", {
