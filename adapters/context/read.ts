@@ -1,5 +1,6 @@
 // A scan parses thousands of these files, and js-yaml does so several times faster than the `yaml` package.
 import { CORE_SCHEMA, FAILSAFE_SCHEMA, load } from "js-yaml";
+import { messageOf } from "../../policies/errors.js";
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import { type Context, contextSchema, SCHEMA_VERSION } from "./schema.js";
 import { MAX_FILE_BYTES, readSmallFile } from "./small-file.js";
@@ -7,9 +8,16 @@ import { MAX_FILE_BYTES, readSmallFile } from "./small-file.js";
 export type Reading =
   | { readonly status: "valid"; readonly context: Context; readonly text: string }
   | { readonly status: "unsupported"; readonly version: number }
-  | { readonly status: "missing" | "corrupt" };
+  /** `text` is there if the file is YAML that an edit of its fields could mend. */
+  | { readonly status: "corrupt"; readonly reason: string; readonly text?: string }
+  | { readonly status: "missing" };
 
-const CORRUPT: Reading = { status: "corrupt" };
+const MOST_ISSUES = 5;
+const LONGEST_REASON = 500;
+
+function corrupt(reason: string, text?: string): Reading {
+  return { status: "corrupt", reason: reason.slice(0, LONGEST_REASON), text };
+}
 
 /** Aliases let a small file stand for a huge value. */
 function expandsTooFar(root: unknown): boolean {
@@ -34,28 +42,43 @@ function fingerprintAsWritten(text: string, parsed: JsonObject): unknown {
 /** Throws if the text is not YAML. */
 export function parseContext(text: string): Reading {
   const parsed = load(text, { schema: CORE_SCHEMA });
-  if (!isJsonObject(parsed)) return CORRUPT;
+  if (parsed === undefined || parsed === null) return corrupt("The file has no fields", text);
+  if (!isJsonObject(parsed)) return corrupt("The file is not a mapping of fields");
   const { version } = parsed;
   if (typeof version === "number" && version > SCHEMA_VERSION) return { status: "unsupported", version };
-  if (text.includes("*") && expandsTooFar(parsed)) return CORRUPT;
-  const { data } = contextSchema.safeParse({ ...parsed, fingerprint: fingerprintAsWritten(text, parsed) });
-  return data ? { status: "valid", context: data, text } : CORRUPT;
+  if (text.includes("*") && expandsTooFar(parsed)) return corrupt("Its aliases stand for too much text");
+  const { data, error } = contextSchema.safeParse({ ...parsed, fingerprint: fingerprintAsWritten(text, parsed) });
+  if (data) return { status: "valid", context: data, text };
+  const issues = error.issues.slice(0, MOST_ISSUES);
+  const told = issues.map(({ path, message }) => (path.length > 0 ? `${path.join(".")}: ${message}` : message));
+  return corrupt(told.join("; "), text);
 }
 
 export function readContext(file: string): Reading {
   try {
     const text = readSmallFile(file);
     return text === undefined ? { status: "missing" } : parseContext(text);
-  } catch {
-    return CORRUPT;
+  } catch (error) {
+    // The first line has the fault and its position, and the rest quotes the file.
+    return corrupt(messageOf(error).split("\n", 1).join(""));
   }
 }
 
-/** The contract's wording for a file that cannot be used. */
-export function problemWith(reading: Exclude<Reading, { status: "valid" }>, scope: string): string {
-  if (reading.status === "unsupported") {
-    return `Unsupported schema version ${reading.version} (this tool supports version ${SCHEMA_VERSION}). Upgrade dotcontext to read this file.`;
+/** Why a file cannot be used. The wording of `error` is dotcontext's, which its clients may match. */
+export function problemWith(
+  reading: Exclude<Reading, { status: "valid" }>,
+  scope: string,
+): { error: string; reason?: string } {
+  switch (reading.status) {
+    case "unsupported":
+      return {
+        error: `Unsupported schema version ${reading.version} (this tool supports version ${SCHEMA_VERSION}). Upgrade dotcontext to read this file.`,
+      };
+    case "corrupt":
+      return { error: `Invalid or corrupt .context.yaml at scope "${scope}".`, reason: reading.reason };
+    case "missing":
+      return {
+        error: `No .context.yaml found at scope "${scope}". This scope may be below the min_tokens threshold; use list_contexts to see eligible scopes.`,
+      };
   }
-  if (reading.status === "corrupt") return `Invalid or corrupt .context.yaml at scope "${scope}".`;
-  return `No .context.yaml found at scope "${scope}". This scope may be below the min_tokens threshold; use list_contexts to see eligible scopes.`;
 }

@@ -5,15 +5,16 @@ import { PATH_KIND } from "../../policies/match/data.js";
 import { mayReach } from "../../policies/reach.js";
 import { type BuiltInTool, defineTool, ToolError } from "../built-in.js";
 import type { SourceCall } from "../source.js";
+import { optional } from "../text/inputs.js";
 import { contentsOf, fingerprintOf } from "./directory.js";
 import { type Location, OUTSIDE_ROOTS, pathTouch, type Roots } from "./location.js";
 import { Pacer } from "./pacer.js";
 import { problemWith, readContext } from "./read.js";
 import { Scan } from "./scan.js";
 import { changesSchema, type Context, FILTERABLE, METADATA } from "./schema.js";
-import { writeContext } from "./write.js";
+import { NotWritten, writeContext } from "./write.js";
 
-const path = z.string().max(4096).optional().describe("Another project root, inside the configured roots");
+const path = optional(z.string().max(4096)).describe("Another project root, inside the configured roots");
 const scope = z.string().max(4096).describe('A directory relative to the project root, such as "src/core" or "."');
 const READS = { danger: "safe", touches: [PATH_KIND] } as const;
 
@@ -33,7 +34,7 @@ async function open(roots: Roots, place: Place, failure: JsonObject): Promise<Lo
   const location = await locate(roots, place, failure);
   const reading = readContext(location.file);
   if (reading.status === "valid") return { ...location, context: reading.context };
-  throw new ToolError({ ...failure, scope: place.scope, error: problemWith(reading, place.scope) });
+  throw new ToolError({ ...failure, scope: place.scope, ...problemWith(reading, place.scope) });
 }
 
 async function fingerprintNow({ directory }: Location, call: SourceCall): Promise<string> {
@@ -54,8 +55,8 @@ function listContexts(roots: Roots): BuiltInTool {
         : [await roots.canonical(input.path)].filter((root) => root !== undefined).map(pathTouch),
     async run(input, { judgement, client }) {
       const root = roots.given(input.path);
-      const failed = (error: string): ToolError =>
-        new ToolError({ root, total_directories: 0, skipped_directories: 0, tracked: 0, entries: [], error });
+      const failed = (error: string, more?: JsonObject): ToolError =>
+        new ToolError({ root, total_directories: 0, skipped_directories: 0, tracked: 0, entries: [], error, ...more });
       const canonical = await roots.canonical(input.path);
       if (canonical === undefined) throw failed(OUTSIDE_ROOTS);
       try {
@@ -64,9 +65,8 @@ function listContexts(roots: Roots): BuiltInTool {
         const tracked = entries.filter((entry) => entry.has_context).length;
         return { root, total_directories: entries.length, skipped_directories: skipped, tracked, entries };
       } catch (error) {
-        throw failed(
-          `Failed to scan project at "${root}"${error instanceof ScopegateError ? `: ${error.message}` : ""}`,
-        );
+        const cause = error instanceof ScopegateError ? { reason: error.message } : {};
+        throw failed(`Failed to scan project at "${root}"`, cause);
       }
     },
   });
@@ -95,11 +95,9 @@ function checkFreshness(roots: Roots): BuiltInTool {
 }
 
 function queryContext(roots: Roots): BuiltInTool {
-  const filter = z
-    .array(z.string().max(100))
-    .max(100)
-    .optional()
-    .describe(`Only these fields: ${FILTERABLE.join(", ")}`);
+  const filter = optional(z.array(z.string().max(100)).max(100)).describe(
+    `Only these fields: ${FILTERABLE.join(", ")}`,
+  );
   return defineTool({
     name: "query_context",
     description: "Returns what is known of a directory: its summary, files, interfaces, decisions and more.",
@@ -118,13 +116,13 @@ function queryContext(roots: Roots): BuiltInTool {
   });
 }
 
-function whyNotWritten(error: unknown, where: string): string {
-  if (error instanceof ScopegateError) return error.message;
+function whyNotWritten(error: unknown, where: string): JsonObject {
+  if (error instanceof NotWritten) return error.problem;
   const { code } = error as NodeJS.ErrnoException;
   if (code === "ENOENT" || code === "ENOTDIR")
-    return `There is no directory "${where}". Use list_contexts to see the scopes.`;
+    return { error: `There is no directory "${where}". Use list_contexts to see the scopes.` };
   if (code === undefined) throw error;
-  return `Could not write .context.yaml at scope "${where}" (${code}).`;
+  return { error: `Could not write .context.yaml at scope "${where}" (${code}).` };
 }
 
 function updateContext(roots: Roots): BuiltInTool {
@@ -146,7 +144,7 @@ function updateContext(roots: Roots): BuiltInTool {
           last_updated: writeContext(location, input.context, fingerprint),
         };
       } catch (error) {
-        throw new ToolError({ updated: false, scope: input.scope, error: whyNotWritten(error, input.scope) });
+        throw new ToolError({ updated: false, scope: input.scope, ...whyNotWritten(error, input.scope) });
       }
     },
   });

@@ -1,31 +1,49 @@
-import { isDeepStrictEqual } from "node:util";
 import { dump } from "js-yaml";
 import writeFileAtomic from "write-file-atomic";
-import { parseDocument } from "yaml";
-import { ScopegateError } from "../../policies/errors.js";
 import type { JsonObject } from "../../policies/json.js";
+import { edited } from "./edit.js";
 import type { Location } from "./location.js";
-import { parseContext, problemWith, readContext } from "./read.js";
+import { problemWith, type Reading, readContext } from "./read.js";
 import { SCHEMA_VERSION } from "./schema.js";
 import { MAX_FILE_BYTES } from "./small-file.js";
 
-const MAINTENANCE = "After changing files in this directory, bring this file up to date with update_context.";
+const DEFAULTS = {
+  maintenance: "After changing files in this directory, bring this file up to date with update_context.",
+};
 
-/** The old text with the changes made in it, so that its comments stay. Undefined unless it reads back as `wanted`. */
-function edited(text: string, changes: JsonObject, wanted: JsonObject): string | undefined {
-  try {
-    const document = parseDocument(text);
-    for (const [name, value] of Object.entries(changes)) {
-      if (value === null) document.delete(name);
-      else document.set(name, document.createNode(value));
-    }
-    const result = document.toString({ lineWidth: 0 });
-    const reading = parseContext(result);
-    return reading.status === "valid" && isDeepStrictEqual(reading.context, wanted) ? result : undefined;
-  } catch {
-    // An alias has lost its anchor, or the text holds a character that has to be escaped.
-    return undefined;
+export class NotWritten extends Error {
+  override name = "NotWritten";
+
+  constructor(readonly problem: { readonly error: string; readonly reason?: string; readonly hint?: string }) {
+    super(problem.error);
   }
+}
+
+function newText(changes: JsonObject): string {
+  if (changes.summary === undefined) throw new NotWritten({ error: "A new file needs context.summary." });
+  const fields = Object.entries({ ...changes, maintenance: changes.maintenance ?? DEFAULTS.maintenance });
+  return dump(Object.fromEntries(fields.filter(([, value]) => value !== null)), { lineWidth: -1, noRefs: true });
+}
+
+function unusable(reading: Exclude<Reading, { status: "valid" }>, scope: string): NotWritten {
+  const hint = "Nothing was changed. Give the fields that the reason names, or mend the file itself.";
+  return new NotWritten({ ...problemWith(reading, scope), ...(reading.status === "corrupt" && { hint }) });
+}
+
+/** A file that holds anything is only ever edited, so nothing is lost but the fields that the caller replaces. */
+function textAfter(current: Reading, changes: JsonObject, scope: string): string {
+  if (current.status === "missing") return newText(changes);
+  if (current.status === "unsupported") throw unusable(current, scope);
+  if (current.status === "corrupt" && current.text === undefined) throw unusable(current, scope);
+  const { text = "" } = current;
+  if (text.trim() === "") return newText(changes);
+
+  const result = edited(text, { changes, defaults: DEFAULTS }, current.status === "valid" ? current.context : {});
+  if (result?.status === "valid") return result.text;
+  if (result) throw unusable(result, scope);
+  throw new NotWritten({
+    error: "The change would alter other fields too, as when a YAML alias refers to it. Edit the file itself.",
+  });
 }
 
 /**
@@ -33,23 +51,11 @@ function edited(text: string, changes: JsonObject, wanted: JsonObject): string |
  * that two updates cannot lose each other's fields. Returns the time that it stamped.
  */
 export function writeContext({ file, scope }: Location, given: JsonObject, fingerprint: string): string {
-  const current = readContext(file);
-  if (current.status === "unsupported") throw new ScopegateError(problemWith(current, scope));
-  const old = current.status === "valid" ? current : undefined;
-  if (!old && given.summary === undefined) {
-    throw new ScopegateError("There is no valid file to add to yet, so give context.summary.");
-  }
-
   const metadata = { version: SCHEMA_VERSION, last_updated: new Date().toISOString(), fingerprint, scope };
-  const changes = { ...given, ...metadata };
-  const fields = Object.entries<unknown>({
-    ...(old?.context ?? { ...metadata, summary: "", maintenance: MAINTENANCE }),
-    ...changes,
-  });
-  const wanted = Object.fromEntries(fields.filter(([, value]) => value !== null));
-  const text = (old && edited(old.text, changes, wanted)) ?? dump(wanted, { lineWidth: -1, noRefs: true });
+  // The metadata leads a new file, and wins over what the caller gave for it.
+  const text = textAfter(readContext(file), { ...metadata, ...given, ...metadata }, scope);
   if (Buffer.byteLength(text) > MAX_FILE_BYTES)
-    throw new ScopegateError("The file would be larger than 1 MiB. Say less.");
+    throw new NotWritten({ error: "The file would be larger than 1 MiB. Say less." });
   writeFileAtomic.sync(file, text);
   return metadata.last_updated;
 }

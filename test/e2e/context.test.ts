@@ -112,6 +112,10 @@ describe("reading", () => {
     });
   });
 
+  it("takes null for an argument that is left out", async () => {
+    expect((await answer("query_context", { scope: "src/core", filter: null, path: null })).context).toEqual(CORE);
+  });
+
   it("reports a stale file as a state, not as an error", async () => {
     expect(await answer("check_freshness", placeWith(contextFile()))).toMatchObject({
       state: "stale",
@@ -133,27 +137,30 @@ describe("reading", () => {
   });
 
   const corrupt = (scope) => `Invalid or corrupt .context.yaml at scope "${scope}".`;
-  it.each([
+  it.each<any>([
     ["no file", undefined, noFile],
     [
       "a newer version",
       "version: 2\nnew: thing\n",
       () => "Unsupported schema version 2 (this tool supports version 1). Upgrade dotcontext to read this file.",
     ],
-    ["broken YAML", "summary: [", corrupt],
-    ["an empty file", "", corrupt],
-    ["an unknown key at the top", contextFile({ extra: 1 }), corrupt],
-    ["an unknown key in evidence", contextFile({ evidence: { collected_at: "now", extra: 1 } }), corrupt],
-    ["a missing field", contextFile({ maintenance: undefined }), corrupt],
-    ["an alias bomb", `${contextFile()}todos: [&a ${LARGE}${", *a".repeat(5000)}]\n`, corrupt],
-    ["a file that is too large", contextFile({ summary: "x".repeat(2 ** 20) }), corrupt],
-  ])("gives the contract's error for %s", async (_, content, error) => {
+    ["broken YAML", "summary: [", corrupt, /flow collection \(2:1\)$/],
+    ["an empty file", "", corrupt, /no fields/],
+    ["an unknown key at the top", contextFile({ extra: 1 }), corrupt, /"extra"/],
+    [
+      "an unknown key in evidence",
+      contextFile({ evidence: { collected_at: "now", extra: 1 } }),
+      corrupt,
+      /^evidence: .*"extra"/,
+    ],
+    ["a missing field", contextFile({ maintenance: undefined }), corrupt, /^maintenance: /],
+    ["an alias bomb", `${contextFile()}todos: [&a ${LARGE}${", *a".repeat(5000)}]\n`, corrupt, /aliases/],
+    ["a file that is too large", contextFile({ summary: "x".repeat(2 ** 20) }), corrupt, /1 MiB/],
+  ])("gives the contract's error for %s", async (_, content, error, cause) => {
     const place = placeWith(content);
-    const { scope } = place;
-    expect(await answer("query_context", place)).toEqual({ failed: { found: false, scope, error: error(scope) } });
-    expect(await answer("check_freshness", place)).toEqual({
-      failed: { scope, state: "missing", error: error(scope) },
-    });
+    const problem = { scope: place.scope, error: error(place.scope), reason: cause && expect.stringMatching(cause) };
+    expect(await answer("query_context", place)).toEqual({ failed: { found: false, ...problem } });
+    expect(await answer("check_freshness", place)).toEqual({ failed: { state: "missing", ...problem } });
   });
 
   it.runIf(onPosix)("does not wait on a pipe", async () => {
@@ -173,9 +180,10 @@ describe("reading", () => {
     );
     expect((await list()).entries.map((entry) => entry.scope)).toEqual([".", "a", "a/b"]);
     project.write(`cases/${scope}/.context.config.yaml`, "min_tokens: many\n");
-    expect((await list()).failed.error).toMatch(
-      /^Failed to scan project at ".*": \.context\.config\.yaml is not valid: min_tokens/,
-    );
+    expect((await list()).failed).toMatchObject({
+      error: `Failed to scan project at "${project.path("cases", scope)}"`,
+      reason: expect.stringMatching(/^\.context\.config\.yaml is not valid: min_tokens/),
+    });
   });
 });
 
@@ -250,6 +258,8 @@ describe("containment", () => {
 });
 
 describe("update_context", () => {
+  const fileIn = ({ scope }) => readFileSync(project.path("cases", scope, ".context.yaml"), "utf8");
+
   it("mends a stale file, and keeps the fields and comments that it was not given", async () => {
     const place = placeWith(`# Written by the team.\n${contextFile()}`);
     project.write(`cases/${place.scope}/main.ts`, "1");
@@ -268,12 +278,33 @@ describe("update_context", () => {
       fingerprint,
       last_updated,
     });
-    expect(readFileSync(project.path("cases", place.scope, ".context.yaml"), "utf8")).toMatch(/^# Written by the team/);
+    expect(fileIn(place)).toMatch(/^# Written by the team/);
     expect(readdirSync(project.path("cases", place.scope))).toEqual([".context.yaml", "main.ts"]);
   });
 
-  it("gives back any text exactly as it was saved", async () => {
-    const place = placeWith();
+  it("keeps a comment beside a field that it replaces, and keys that it does not know", async () => {
+    const content = `${contextFile({ files: [{ ...CORE.files[0], owner: "dana" }] })}todos: [a] # Reviewed weekly\n`;
+    const place = placeWith(content);
+    await answer("update_context", { ...place, context: { summary: "Needs \x7f escapes", todos: ["b"] } });
+    expect((await answer("query_context", place)).context).toMatchObject({
+      summary: "Needs \x7f escapes",
+      todos: ["b"],
+    });
+    expect(fileIn(place)).toMatch(/owner: dana[^]*# Reviewed weekly/);
+  });
+
+  it("mends a corrupt file if the fields that it is given are all that is wrong", async () => {
+    const place = placeWith(`# Ours\n${contextFile({ todos: "not a list", maintenance: undefined })}`);
+    await answer("update_context", { ...place, context: { todos: ["a list"] } });
+    expect((await answer("query_context", place)).context).toMatchObject({
+      todos: ["a list"],
+      decisions: CORE.decisions,
+    });
+    expect(fileIn(place)).toMatch(/^# Ours/);
+  });
+
+  it.each([undefined, contextFile()])("gives back any text exactly as it was saved (%#)", async (content) => {
+    const place = placeWith(content);
     const unit = fc.constantFrom(
       " ",
       "\n",
@@ -311,7 +342,7 @@ describe("update_context", () => {
     expect((await answer("query_context", place)).context.todos).toEqual(todos);
   });
 
-  it.each([undefined, "summary: ["])("starts a valid file in place of %j", async (content) => {
+  it.each([undefined, ""])("starts a valid file in place of %j", async (content) => {
     const place = placeWith(content);
     expect((await answer("update_context", { ...place, context: {} })).failed.error).toContain("context.summary");
     await answer("update_context", { ...place, context: { summary: "New" } });
@@ -320,12 +351,16 @@ describe("update_context", () => {
 
   it.each([
     ["a newer file", "version: 2\n", { summary: "x" }],
+    ["broken YAML", `${contextFile()}<<<<<<< HEAD\n`, { summary: "x" }],
+    ["a file with an unknown key", contextFile({ notes: "Ours" }), { summary: "x" }],
+    ["a file of plain text", "Some notes\n", { summary: "x" }],
+    ["a change to what an alias refers to", `${contextFile()}todos: &a [x]\ntesting: *a\n`, { todos: null }],
     ["a misspelt field", contextFile(), { decisions: [{ what: "a", why: "b", tradeof: "c" }] }],
     ["too much text", contextFile(), { summary: "x".repeat(2 ** 20) }],
   ])("changes nothing when it refuses %s", async (_, content, context) => {
     const place = placeWith(content);
     expect(await answer("update_context", { ...place, context })).toHaveProperty("failed");
-    expect(readFileSync(project.path("cases", place.scope, ".context.yaml"), "utf8")).toBe(content);
+    expect(fileIn(place)).toBe(content);
   });
 });
 

@@ -1,0 +1,64 @@
+import { isDeepStrictEqual } from "node:util";
+import { type Document, isNode, parseDocument, Scalar, visit } from "yaml";
+import type { JsonObject } from "../../policies/json.js";
+import { parseContext, type Reading } from "./read.js";
+
+/** The `yaml` package writes these as they are, and other parsers refuse them or read a line break. */
+const NEEDS_ESCAPE = /[\x7f-\x9f\ufeff\ufffe\uffff]/g;
+
+export interface Edit {
+  /** Null removes a field. */
+  readonly changes: JsonObject;
+  /** For the fields that the file lacks. */
+  readonly defaults: JsonObject;
+}
+
+function setField(document: Document, name: string, value: unknown, quoted: boolean): void {
+  const node = document.createNode(value);
+  if (quoted) {
+    visit(node, {
+      Scalar(role, scalar) {
+        if (role !== "key" && typeof scalar.value === "string") scalar.type = Scalar.QUOTE_DOUBLE;
+      },
+    });
+  }
+  const old = document.get(name, true);
+  if (isNode(old)) Object.assign(node, { comment: old.comment, commentBefore: old.commentBefore });
+  document.set(name, node);
+}
+
+function rewritten(text: string, { changes, defaults }: Edit, quoted: boolean): string {
+  const document = parseDocument(text);
+  for (const [name, value] of Object.entries(changes)) {
+    if (value !== null) setField(document, name, value, quoted);
+    else if (document.has(name)) document.delete(name);
+  }
+  for (const [name, value] of Object.entries(defaults))
+    if (!document.has(name)) setField(document, name, value, quoted);
+  const result = document.toString({ lineWidth: 0, flowCollectionPadding: false, doubleQuotedAsJSON: quoted });
+  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return quoted ? result.replace(NEEDS_ESCAPE, escape) : result;
+}
+
+function attempt(text: string, edit: Edit, quoted: boolean): Reading | undefined {
+  try {
+    return parseContext(rewritten(text, edit, quoted));
+  } catch {
+    // An alias has lost its anchor, or a character has to be escaped.
+    return undefined;
+  }
+}
+
+/**
+ * How the text reads with the edit made in it, comments and all. It is valid only if it gives back the changed fields,
+ * and those of `kept`, exactly. Undefined if no such text could be made.
+ */
+export function edited(text: string, edit: Edit, kept: JsonObject): Reading | undefined {
+  const wanted = Object.entries({ ...kept, ...edit.changes });
+  const holdsWanted = (context: JsonObject): boolean =>
+    wanted.every(([name, value]) => isDeepStrictEqual(context[name] ?? null, value));
+  const plain = attempt(text, edit, false);
+  if (plain?.status === "valid" && holdsWanted(plain.context)) return plain;
+  const quoted = attempt(text, edit, true);
+  return quoted?.status === "valid" && !holdsWanted(quoted.context) ? undefined : quoted;
+}
