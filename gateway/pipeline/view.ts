@@ -5,10 +5,12 @@ import { decide } from "../../policies/decide.js";
 import type { Facts } from "../../policies/decision.js";
 import type { JsonObject } from "../../policies/json.js";
 import type { Exposure } from "../../policies/schema.js";
+import { FRESH_SESSION } from "../../policies/session.js";
 import type { Catalogue } from "./catalogue.js";
 import type { Entry, ListedEntry } from "./entry.js";
 import { exposedTools } from "./exposure.js";
 import { isWithheld, sessionFacts } from "./judge.js";
+import { type ListedFiles, listedFiles } from "./listed-files.js";
 import type { Parts, Setup } from "./parts.js";
 import { roomResource } from "./rooms.js";
 import type { Visitor } from "./service.js";
@@ -31,11 +33,14 @@ export class View {
     readonly catalogue: Catalogue,
     { caller, room }: Visitor,
     facts: Facts,
+    files: ListedFiles,
   ) {
     const { policy } = parts.setup;
     const listed = <Item extends Entry>(entries: Iterable<Item>, inRoom = room): Item[] =>
       [...entries].filter((entry) => {
-        const own = isWithheld(parts, entry) ? { ...facts, definitionChanged: true } : facts;
+        const file = files.get(entry);
+        const known = file ? { ...facts, ...file } : facts;
+        const own = isWithheld(parts, entry) ? { ...known, definitionChanged: true } : known;
         return decide(policy, { caller, room: inRoom, target: entry.target }, own).verdict !== "block";
       });
 
@@ -72,6 +77,14 @@ export function exposureOf({ policy }: Setup, agent: string): Exposure {
   return policy.config.agents?.[agent]?.expose ?? policy.config.expose;
 }
 
+/** A stable list may not follow the session's own calls, so it keeps to the read scope that the host gave. */
+async function listingFacts(setup: Setup, standing: Standing): Promise<Facts> {
+  const facts = await sessionFacts(setup, standing);
+  if (!facts.stableListing || !facts.readScope) return facts;
+  const readScope = { ...FRESH_SESSION.readScope, home: standing.session.state.hostHome };
+  return { ...facts, readScope, rememberedNodes: undefined };
+}
+
 /** A view is a function of its key, so thousands of like sessions cost one pass over the catalogue. */
 export class Views {
   readonly #built = new WeakMap<Setup, LRUCache<string, View>>();
@@ -81,13 +94,14 @@ export class Views {
   async of(standing: Standing): Promise<View> {
     const { visitor, party } = standing;
     const { setup, pins } = this.parts;
-    const facts = await sessionFacts(setup, standing);
+    const facts = await listingFacts(setup, standing);
     const catalogue = setup.catalogues.for(party);
+    const files = await listedFiles(setup.policy, catalogue);
 
     const built = this.#built.get(setup) ?? new LRUCache<string, View>({ max: 64 });
     this.#built.set(setup, built);
     const key = JSON.stringify([catalogue.id, visitor.caller, visitor.room, facts]);
-    const view = built.get(key) ?? new View({ setup, pins }, catalogue, visitor, facts);
+    const view = built.get(key) ?? new View({ setup, pins }, catalogue, visitor, facts, files);
     built.set(key, view);
     return view;
   }

@@ -1,30 +1,34 @@
 import type { Denial } from "../decision.js";
-import type { Situation } from "../situation.js";
+import { carriesAlong, type Situation } from "../situation.js";
 import { block, Check } from "../verdicts.js";
 import { type Admission, admitNodes, ADMITTED } from "./admission.js";
 import { ownerOf } from "./index.js";
 import { type Standing, standingOf } from "./standing.js";
 import { judgeScopeTool, SCOPE_SOURCE } from "./tools.js";
 
-/** The read scope's part of a decision. It never hides a tool, so it has no say in a listing. */
+/** The read scope's part of a decision. In a listing it bears only on `file:` resources, which name their data. */
 export function judgeReadScope(situation: Situation): Admission | Denial {
   const { policy, request, facts } = situation;
   const { scope, builtin } = policy.config;
-  if (!request.args) return ADMITTED;
+  if (!request.args && situation.touched.length === 0) return ADMITTED;
   const standing = standingOf(policy, request.caller, facts.readScope);
   if (builtin.scope && request.target.source === SCOPE_SOURCE) return judgeScopeTool(situation, standing);
   if (!scope) return ADMITTED;
 
   const admission = admitNodes(situation, standing, nodesNeeded(situation, standing));
   if ("verdict" in admission) return admission;
-  return unknownData(situation, standing) ?? unownedData(situation) ?? admission;
+  return unknownData(situation, standing) ?? unownedData(situation) ?? (request.args ? admission : ADMITTED);
 }
 
-function* nodesNeeded({ policy, touched }: Situation, { graph }: Standing): Iterable<string> {
+function* nodesNeeded(situation: Situation, { graph }: Standing): Iterable<string> {
+  const { policy, touched } = situation;
+  // Where a folder is moved or copied to, there is no folder yet, but there will be.
+  const carriesFolder = touched.some((touch) => touch.folder === true && carriesAlong(situation, touch));
   for (const touch of touched) {
     const owner = ownerOf(policy, touch);
     if (owner !== undefined) yield owner;
-    if (touch.recursive) yield* graph.owners.get(touch.kind)?.beneath(touch) ?? [];
+    if (touch.recursive)
+      yield* graph.owners.get(touch.kind)?.beneath(carriesFolder ? { ...touch, folder: true } : touch) ?? [];
   }
 }
 

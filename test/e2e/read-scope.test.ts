@@ -8,18 +8,20 @@ import { fixtureServer, Project, realServer, ROOT } from "../support/project.js"
 
 const guide = parse(/```yaml\n([^`]+)```/.exec(readFileSync(join(ROOT, "docs/read-scope.md"), "utf8"))[1]);
 const shared = { protocol: "legacy", share: "all" };
+const RATES = "services/payroll/rates.csv";
+const SHORTCUT = "services/billing/shortcut/rates.csv";
+const LISTED = ["services/billing/main.ts", RATES, SHORTCUT, "README.md"];
 const POLICY = {
   ...guide,
   servers: {
     files: { ...realServer("filesystem", "."), ...shared },
-    documents: { ...fixtureServer("file-resources.mjs"), ...shared },
+    documents: { ...fixtureServer("file-resources.mjs", ...LISTED), ...shared },
   },
   agents: { dev: { token: "token-of-dev" }, searcher: { token: "token-of-searcher", expose: "search" } },
   approvals: { wait: "1ms" },
 };
 POLICY.scope.nodes.services = { owns: { path: "services" } };
 
-const RATES = "services/payroll/rates.csv";
 const project = new Project(POLICY, {
   "services/billing/main.ts": "billing code",
   "services/billing-old/main.ts": "old code",
@@ -90,6 +92,16 @@ describe.each(ERAS)("a %s client at home in billing", (era) => {
       { at: expect.any(String), node_ids: ["payroll"], reason: "The user asked", triggered_by: "user" },
     ]);
     expect((await payrollThreeWays(other)).map(jsonOf)).toEqual([refusal, refusal, refusal]);
+  });
+
+  test("is shown only the file: resources that it may read", async () => {
+    const client = await open(era);
+    const listed = async () => (await client.listResources()).resources.map(({ name }) => name);
+    const atHome = ["services/billing/main.ts"];
+    expect(await listed()).toEqual(atHome);
+    await expand(client, "payroll");
+    // The modern revision forbids a list to change through the caller's own requests.
+    expect(await listed()).toEqual(era === "modern" ? atHome : [...atHome, RATES, SHORTCUT]);
   });
 
   describe("finds no way round", () => {

@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { decide } from "../../policies/decide.js";
 import { ownerOf } from "../../policies/read-scope/index.js";
 import { judge, load } from "../support/policy.js";
 import { ScopedSession } from "../support/scoped-session.js";
@@ -47,6 +48,27 @@ test("a call needs the owner of everything it touches, and of everything beneath
     session.touch(path("db/old", { recursive: true, folder: true })),
     session.touch(path("db/readme", { recursive: true, folder: false })),
   ]).toEqual(["ok", "services", "ledger", "ok", "ok", "sql", "ok"]);
+});
+
+test("a folder cannot be moved to where a glob would give its files to another node", () => {
+  const session = new ScopedSession(policyOf({ unowned: "allow" })).homeIn("billing");
+  const move = (folder) =>
+    session.touch([
+      path("libs/pay/old", { recursive: true, folder }),
+      path("db/new", { recursive: true, folder: false }),
+    ]);
+  expect([move(true), move(false)]).toEqual(["sql", "ok"]);
+});
+
+test("a listing shows the files that permissive mode would add, without adding them, and no hard floor", () => {
+  const secret = { owns: { path: "secret" }, meta: { scope_sensitive: true } };
+  const policy = policyOf({ mode: "permissive", nodes: { ...nodes, secret } });
+  const listed = (name) => {
+    const target = { source: "hub", kind: "resource" as const, name: `file:///app/${name}` };
+    return decide(policy, { caller: { agent: "a", roles: [] }, target }, { states: [] });
+  };
+  expect(listed("services/a")).toEqual({ verdict: "allow", rule: "default", reason: "Allowed by default", limits: [] });
+  expect(listed("secret/a")).toMatchObject({ verdict: "block", rule: "read-scope" });
 });
 
 test("unowned data is refused, but not to built-in tools", () => {

@@ -198,3 +198,11 @@ test("without a scope section the tools answer with an empty graph", async () =>
   expect(await session.call("list_nodes", { scope: "global" })).toEqual({ scope: "global", nodes: [] });
   expect(await session.call("session_log")).toMatchObject({ home_node_id: null, mode: "off", scope: [] });
 });
+
+test("null stands for an argument that is left out", async () => {
+  const session = new ScopedSession(load({ default: "allow", builtin: { scope: {} }, scope: { nodes: { a: {} } } }));
+  const expansion = { node_ids: ["a"], reason: "Asked for", triggered_by: null, confirmed_hard_floor: null };
+  expect((await session.call("expand_scope", expansion)).added).toEqual(["a"]);
+  expect((await session.call("get_context", { node_id: "a", depth: null })).depth).toBe(1);
+  expect((await session.call("list_nodes", { scope: null })).scope).toBe("session");
+});
