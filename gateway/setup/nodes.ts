@@ -1,43 +1,19 @@
-import { existsSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
-import { globSync } from "tinyglobby";
-import { parse as parseYaml } from "yaml";
-import * as z from "zod";
-import { messageOf, ScopegateError } from "../../policies/errors.js";
+import { posix } from "node:path";
+import { ScopegateError } from "../../policies/errors.js";
 import type { JsonObject } from "../../policies/json.js";
 import { escapeGlob } from "../../policies/match/wildcard.js";
-import { readText } from "./text-file.js";
+import { cargoWorkspaces } from "./workspaces/cargo.js";
+import { goWorkspaces } from "./workspaces/go.js";
+import { npmWorkspaces } from "./workspaces/npm.js";
+import { uvWorkspaces } from "./workspaces/uv.js";
+import type { Workspace } from "./workspaces/workspace.js";
 
-const globs = z.array(z.string());
-const dependencies = z.record(z.string(), z.unknown()).optional();
-const manifest = z.object({
-  name: z.string().optional(),
-  description: z.string().optional(),
-  workspaces: z
-    .union([globs, z.object({ packages: globs.default([]) }).transform(({ packages }) => packages)])
-    .optional(),
-  dependencies,
-  devDependencies: dependencies,
-  peerDependencies: dependencies,
-  optionalDependencies: dependencies,
-});
-const pnpmWorkspace = z.object({ packages: globs.optional() }).nullable();
+const READERS = [npmWorkspaces, cargoWorkspaces, goWorkspaces, uvWorkspaces];
 
-interface Workspace {
+interface Proposal {
   readonly id: string;
-  readonly folder: string;
-  readonly manifest: z.output<typeof manifest>;
-}
-
-function read<Value>(file: string, parse: (text: string) => unknown, schema: z.ZodType<Value>): Value | undefined {
-  if (!existsSync(file)) return undefined;
-  try {
-    return schema.parse(parse(readText(file)));
-  } catch (error) {
-    throw new ScopegateError(
-      `${file} is not valid: ${error instanceof z.ZodError ? z.prettifyError(error) : messageOf(error)}`,
-    );
-  }
+  readonly description?: string;
+  readonly links: Set<string>;
 }
 
 /** Short enough for a URL, and valid as a memory project and a knowledge namespace. */
@@ -50,47 +26,50 @@ function slugOf(text: string): string {
   );
 }
 
-function workspacesIn(root: string): Workspace[] {
-  const patterns = [
-    ...(read(join(root, "package.json"), JSON.parse, manifest)?.workspaces ?? []),
-    ...(read(join(root, "pnpm-workspace.yaml"), parseYaml, pnpmWorkspace)?.packages ?? []),
-  ].map((pattern) => `${pattern.replace(/\/+$/, "")}/package.json`);
-  const files = patterns.length === 0 ? [] : globSync(patterns, { cwd: root, ignore: ["**/node_modules/**"] });
-
-  const taken = new Set(["global"]);
-  return files.sort().map((file) => {
-    const folder = dirname(file);
-    const own = read(join(root, file), JSON.parse, manifest) ?? {};
-    let id = slugOf(basename(own.name ?? folder));
-    if (taken.has(id)) id = slugOf(folder);
-    while (taken.has(id)) id += "-2";
-    taken.add(id);
-    return { id, folder, manifest: own };
-  });
+function freeId({ name, folder }: Workspace, taken: Set<string>): string {
+  // A Go module's path may end in its major version.
+  let id = slugOf(posix.basename(name?.replace(/(?<=\/.+)\/v\d+$/, "") ?? folder));
+  if (taken.has(id)) id = slugOf(folder);
+  while (taken.has(id)) id += "-2";
+  taken.add(id);
+  return id;
 }
 
-/** A node for each workspace of an npm, Yarn or pnpm monorepo, linked to those that it depends on. */
+/** By folder, since one that is a package to two tools can have only one owner. */
+function proposalsIn(root: string): Map<string, Proposal> {
+  const proposals = new Map<string, Proposal>();
+  const taken = new Set(["global"]);
+  const proposalFor = (workspace: Workspace): Proposal => {
+    const { folder, description } = workspace;
+    const proposal = proposals.get(folder) ?? { id: freeId(workspace, taken), description, links: new Set() };
+    proposals.set(folder, proposal);
+    return proposal;
+  };
+  for (const workspaces of READERS.map((read) => read(root))) {
+    const idByName = new Map(workspaces.map((workspace) => [workspace.name, proposalFor(workspace).id]));
+    for (const workspace of workspaces) {
+      const { id, links } = proposalFor(workspace);
+      for (const other of workspace.needs.flatMap((name) => idByName.get(name) ?? []))
+        if (other !== id) links.add(other);
+    }
+  }
+  return proposals;
+}
+
+/** A node for each workspace of a monorepo, linked to those that it depends on. */
 export function proposeNodes(root: string): Map<string, JsonObject> {
-  const workspaces = workspacesIn(root);
-  if (workspaces.length === 0) {
+  const proposals = proposalsIn(root);
+  if (proposals.size === 0) {
     throw new ScopegateError(
-      `${root} has no workspaces: expected "workspaces" in package.json, or pnpm-workspace.yaml`,
+      `${root} has no workspaces: none is listed in package.json, pnpm-workspace.yaml, Cargo.toml, go.work or pyproject.toml`,
     );
   }
-  const idByPackage = new Map(workspaces.map(({ id, manifest: { name } }) => [name, id]));
   return new Map(
-    workspaces.map(({ id, folder, manifest: own }) => {
-      const needs = Object.keys({
-        ...own.dependencies,
-        ...own.devDependencies,
-        ...own.peerDependencies,
-        ...own.optionalDependencies,
-      });
-      const links = needs.flatMap((name) => idByPackage.get(name) ?? []).filter((other) => other !== id);
+    [...proposals].map(([folder, { id, description, links }]) => {
       const node = {
-        description: own.description?.replaceAll("${", () => "$${") || undefined,
+        description: description?.replaceAll("${", () => "$${") || undefined,
         owns: { path: escapeGlob(folder), project: id, knowledge: `${id}:*` },
-        links: links.length > 0 ? links.sort() : undefined,
+        links: links.size > 0 ? [...links].sort() : undefined,
       };
       return [id, node];
     }),
