@@ -1,9 +1,11 @@
-import { createWriteStream } from "node:fs";
+import { createReadStream, createWriteStream } from "node:fs";
 import { realpath, rename, rm, stat } from "node:fs/promises";
+import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import type { Command } from "commander";
 import { messageOf, ScopegateError } from "../../policies/errors.js";
 import { exportAll } from "../transfer/export.js";
+import { HEADER } from "../transfer/format.js";
 import { withStore } from "./support/workspace.js";
 
 async function writeToStdout(lines: AsyncIterable<string>): Promise<void> {
@@ -15,10 +17,19 @@ async function writeToStdout(lines: AsyncIterable<string>): Promise<void> {
   }
 }
 
-/** An earlier backup of the same name is replaced only by a complete one. */
+async function isExport(file: string): Promise<boolean> {
+  const start = await buffer(createReadStream(file, { end: 200 }));
+  // Without its zero bytes, UTF-16 reads as ASCII.
+  return start.toString("latin1").replaceAll("\0", "").includes(`"${HEADER.type}"`);
+}
+
+/** Replaces only an earlier backup, never the policy or the store, and only by a complete one. */
 async function writeToFile(file: string, lines: AsyncIterable<string>): Promise<void> {
   const existing = await stat(file).catch(() => undefined);
   if (existing && !existing.isFile()) return pipeline(lines, createWriteStream(file));
+  if (existing?.size && !(await isExport(file))) {
+    throw new ScopegateError("it holds something other than an export. Name another file, or remove it first.");
+  }
   const target = existing ? await realpath(file) : file;
   const partial = `${target}.${process.pid}.partial`;
   try {

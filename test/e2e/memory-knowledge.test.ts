@@ -195,6 +195,17 @@ test("a project that the operator deletes is unknown to the running gateway, and
   expect(await state()).toBe("resolved");
 });
 
+test("an export replaces an earlier one, and no other file", async () => {
+  const earlier = project.write("earlier.jsonl", '{"type":"scopegate-export","version":1}\n');
+  const policy = readFileSync(project.policyFile, "utf8");
+  expect(await Promise.all([project.run("export", earlier), project.run("export", "policy.yaml")])).toMatchObject([
+    { code: 0 },
+    { code: 1, stderr: expect.stringContaining("other than an export") },
+  ]);
+  expect(readFileSync(earlier, "utf8")).toContain('{"type":"end"}');
+  expect(readFileSync(project.policyFile, "utf8")).toBe(policy);
+});
+
 test("an export can be piped into another store, and a cut one is refused", async () => {
   const other = new Project({});
   project.onClose(() => other.close());
