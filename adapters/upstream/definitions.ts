@@ -1,11 +1,14 @@
+import * as z from "zod";
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import type { ListKind, ListName } from "./lists.js";
+import { looksCompilable, withObjectProperties } from "./schemas.js";
 
 // Clients check a list as a whole, so one bad definition from one server would cost them every server's tools.
 
 const MAX_DEPTH = 200;
 const FIELD_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 const HINTS = ["readOnlyHint", "destructiveHint", "idempotentHint", "openWorldHint"];
+const ANNOTATIONS = [...HINTS, "title", "audience", "priority", "lastModified"];
 const MIRRORED_TYPES: readonly unknown[] = ["string", "integer", "number", "boolean"];
 
 type Check = (value: unknown) => boolean;
@@ -17,6 +20,10 @@ const isFlag: Check = (value) => typeof value === "boolean";
 
 function optional(check: Check): Check {
   return (value) => value === undefined || check(value);
+}
+
+function oneOf(...values: unknown[]): Check {
+  return (value) => values.includes(value);
 }
 
 function listOf(check: Check): Check {
@@ -34,22 +41,22 @@ function misfit(shape: Shape, value: JsonObject): string | undefined {
 const DESCRIBED: Shape = {
   title: optional(isText),
   description: optional(isText),
-  icons: optional(listOf(shaped({ src: isText }))),
   _meta: optional(isJsonObject),
 };
-const RESOURCE: Shape = { ...DESCRIBED, name: isText, mimeType: optional(isText), annotations: optional(isJsonObject) };
+const RESOURCE: Shape = { ...DESCRIBED, name: isText, mimeType: optional(isText) };
 const ARGUMENT = shaped({ name: isText, description: optional(isText), required: optional(isFlag) });
+
+const SCHEMA: Shape = {
+  $schema: optional(isText),
+  properties: optional((properties) => isJsonObject(properties) && Object.values(properties).every(isJsonObject)),
+  required: optional(listOf(isText)),
+};
 
 const SHAPES: Readonly<Record<ListName, Shape>> = {
   tools: {
     ...DESCRIBED,
     name: isName,
-    inputSchema: shaped({
-      type: (type) => type === "object",
-      properties: optional(isJsonObject),
-      required: optional(listOf(isText)),
-    }),
-    outputSchema: optional(isJsonObject),
+    inputSchema: shaped({ ...SCHEMA, type: oneOf("object") }),
     annotations: optional(
       shaped({ title: optional(isText), ...Object.fromEntries(HINTS.map((hint) => [hint, optional(isFlag)])) }),
     ),
@@ -59,9 +66,41 @@ const SHAPES: Readonly<Record<ListName, Shape>> = {
   templates: { ...RESOURCE, uriTemplate: isName },
 };
 
+const TIME = z.iso.datetime({ offset: true });
+const ICON = shaped({
+  src: isText,
+  mimeType: optional(isText),
+  sizes: optional(listOf(isText)),
+  theme: optional(oneOf("light", "dark")),
+});
+const PICTURED: Shape = { icons: optional(listOf(ICON)) };
+const ANNOTATED: Shape = {
+  ...PICTURED,
+  annotations: optional(
+    shaped({
+      audience: optional(listOf(oneOf("user", "assistant"))),
+      priority: optional((priority) => typeof priority === "number" && priority >= 0 && priority <= 1),
+      lastModified: optional((time) => TIME.safeParse(time).success),
+    }),
+  ),
+};
+
+/** A definition is of use without these, so a fault in one costs only that member. */
+const EXTRAS: Readonly<Record<ListName, Shape>> = {
+  tools: {
+    ...PICTURED,
+    outputSchema: optional((schema) => shaped(SCHEMA)(schema) && looksCompilable(schema as JsonObject)),
+    execution: optional(shaped({ taskSupport: optional(oneOf("required", "optional", "forbidden")) })),
+  },
+  prompts: PICTURED,
+  resources: ANNOTATED,
+  templates: ANNOTATED,
+};
+
 export interface Sifted {
   readonly kept: JsonObject[];
-  readonly dropped: { readonly name?: string; readonly why: string }[];
+  /** With a `member`, the rest of the definition was kept. */
+  readonly dropped: { readonly name?: string; readonly member?: string; readonly why: string }[];
 }
 
 /** Of definitions with one name, the first counts. `mirrorsHeaders` is for tools that are called over modern HTTP. */
@@ -69,20 +108,41 @@ export function sift(kind: ListKind, items: readonly unknown[], mirrorsHeaders: 
   const kept = new Map<unknown, JsonObject>();
   const dropped: Sifted["dropped"] = [];
   for (const item of items) {
-    const definition = isJsonObject(item) ? withoutNulls(SHAPES[kind.name], item) : {};
-    const name = definition[kind.key];
-    const why = kept.has(name) ? "it is listed twice" : faultOf(kind, definition, mirrorsHeaders);
-    if (why === undefined) kept.set(name, definition);
-    else dropped.push({ name: typeof name === "string" ? name.slice(0, 200) : undefined, why });
+    const definition = isJsonObject(item) ? tidied(kind.name, item) : {};
+    const key = definition[kind.key];
+    const name = typeof key === "string" ? key.slice(0, 200) : undefined;
+    const why = kept.has(key) ? "it is listed twice" : faultOf(kind, definition, mirrorsHeaders);
+    if (why !== undefined) {
+      dropped.push({ name, why });
+      continue;
+    }
+    for (const [member, check] of Object.entries(EXTRAS[kind.name])) {
+      if (check(definition[member])) continue;
+      delete definition[member];
+      dropped.push({ name, member, why: "clients would reject it" });
+    }
+    kept.set(key, definition);
   }
   return { kept: [...kept.values()], dropped };
 }
 
+/** A copy that means the same, in a form that every client takes. */
+function tidied(list: ListName, item: JsonObject): JsonObject {
+  const isKnown = (member: string): boolean =>
+    Object.hasOwn(SHAPES[list], member) || Object.hasOwn(EXTRAS[list], member);
+  const definition = withoutNulls(item, isKnown);
+  if (isJsonObject(definition.annotations)) {
+    definition.annotations = withoutNulls(definition.annotations, (member) => ANNOTATIONS.includes(member));
+  }
+  for (const member of list === "tools" ? ["inputSchema", "outputSchema"] : []) {
+    if (member in definition) definition[member] = withObjectProperties(definition[member]);
+  }
+  return definition;
+}
+
 /** Servers in many languages write `null` for a member that they mean to leave out. */
-function withoutNulls(shape: Shape, definition: JsonObject): JsonObject {
-  const members = Object.entries(definition);
-  const meant = members.filter(([member, value]) => value !== null || !Object.hasOwn(shape, member));
-  return meant.length === members.length ? definition : Object.fromEntries(meant);
+function withoutNulls(object: JsonObject, isKnown: (member: string) => boolean): JsonObject {
+  return Object.fromEntries(Object.entries(object).filter(([member, value]) => value !== null || !isKnown(member)));
 }
 
 function faultOf(kind: ListKind, definition: JsonObject, mirrorsHeaders: boolean): string | undefined {

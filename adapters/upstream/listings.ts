@@ -100,7 +100,9 @@ export class Listings {
     const pages = await readPages(kind, (params) => channel.request(kind.method, params).catch(noneIfUnknown));
     const { kept, dropped } = sift(kind, pages.items, channel.isModern && channel.peer.transport.kind === "http");
     this.#lists[kind.name] = this.interner.list(kept);
-    for (const { name, why } of dropped) this.#warn(`left ${name ?? "an entry"} out of ${kind.method}: ${why}`);
+    for (const { name = "an entry", member, why } of dropped) {
+      this.#warn(`left ${member ? `the ${member} of ${name}` : name} out of ${kind.method}: ${why}`);
+    }
     if (pages.isCutShort) this.#warn(`stopped reading ${kind.method}: its pages do not end`);
 
     if (channel.hearsNotices && hasFlag(channel.greeting.capabilities, kind.capability, "listChanged")) return;
