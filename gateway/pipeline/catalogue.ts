@@ -1,13 +1,22 @@
 import { LRUCache } from "lru-cache";
 import { EMPTY_OFFER, type Offer, type Party, type Source, type ToolDefinition } from "../../adapters/source.js";
 import { type Entry, type ListedEntry, promptTarget, toolTarget } from "./entry.js";
-import { assignNames } from "./names.js";
+import { assignNames, sanitize } from "./names.js";
 import { Resources } from "./resources.js";
 
 /** A source with the place that the policy gives it. */
 export interface Mount {
   readonly source: Source;
   readonly prefix: string;
+}
+
+interface Offering extends Mount {
+  readonly offer: Offer;
+}
+
+/** Until a server has answered, any name under its prefix may be its own. */
+function isUnknown({ offer }: Offering): boolean {
+  return offer === EMPTY_OFFER;
 }
 
 /** Every source's offer under one set of names, before any policy is applied. */
@@ -17,10 +26,12 @@ export class Catalogue {
   readonly resources: Resources;
   readonly offers: ReadonlyMap<Source, Offer>;
   readonly toolDefinitions: readonly ToolDefinition[];
+  /** Tools by the names that they have while a rival is unknown. */
+  #interimTools: ReadonlyMap<string, { from: Source; definition: ToolDefinition }> | undefined;
 
   constructor(
     readonly id: string,
-    private readonly mounts: readonly (Mount & { readonly offer: Offer })[],
+    private readonly mounts: readonly Offering[],
   ) {
     this.offers = new Map(mounts.map(({ source, offer }) => [source, offer]));
     for (const [name, { from, definition }] of this.#named((offer) => offer.tools)) {
@@ -45,41 +56,59 @@ export class Catalogue {
     return usual && isIt(usual) ? usual : [...this.tools.values()].find(isIt);
   }
 
-  /** Lets a call to a server that never came up be answered with why, instead of with "unknown tool". */
+  /**
+   * A tool that is not listed under this name. A client may still hold an interim name, which goes on working.
+   * A call to a server that never came up is answered with why, instead of with "unknown tool".
+   */
   absentTool(name: string): Entry | undefined {
+    this.#interimTools ??= this.#named(
+      (offer) => offer.tools,
+      () => true,
+    );
+    const interim = this.#interimTools.get(name);
+    if (interim) return this.toolOf(interim.from.name, interim.definition.name);
+
     const mount = this.mounts.find(
       ({ source, prefix, offer }) =>
-        prefix !== "" && name.startsWith(prefix) && offer.tools.length === 0 && source.status().state !== "ready",
+        prefix !== "" &&
+        name.startsWith(sanitize(prefix)) &&
+        offer.tools.length === 0 &&
+        source.status().state !== "ready",
     );
     if (!mount) return undefined;
     const { source, prefix } = mount;
     return { source, absent: true, target: { source: source.name, kind: "tool", name: name.slice(prefix.length) } };
   }
 
-  /** Whether a server that comes first under the same prefix is still starting, and so may yet take the name. */
+  /** Whether a server that comes first under the same prefix is still starting, and so may yet change the name. */
   isContested({ source }: Entry): boolean {
-    const own = this.mounts.find((mount) => mount.source === source);
-    for (const mount of this.mounts) {
-      if (mount === own) break;
-      if (mount.prefix === own?.prefix && mount.offer === EMPTY_OFFER && mount.source.status().state === "starting")
-        return true;
-    }
-    return false;
+    const isStarting = (rival: Offering): boolean => isUnknown(rival) && rival.source.status().state === "starting";
+    return this.mounts.some(isUnknown) && this.#rivalsOf(source).some(isStarting);
+  }
+
+  /** The sources that come before this one under the same prefix, and so have first pick of its names. */
+  #rivalsOf(source: Source): Offering[] {
+    const place = this.mounts.findIndex((mount) => mount.source === source);
+    const own = this.mounts[place];
+    return own ? this.mounts.slice(0, place).filter(({ prefix }) => sanitize(prefix) === sanitize(own.prefix)) : [];
   }
 
   #named<Definition extends { name: string }>(
     pick: (offer: Offer) => readonly Definition[],
+    yieldsTo: (rival: Offering) => boolean = isUnknown,
   ): Map<string, { from: Source; definition: Definition }> {
     return assignNames(
-      this.mounts.flatMap(({ source, prefix, offer }) =>
-        pick(offer).map((definition) => ({
+      this.mounts.flatMap(({ source, prefix, offer }) => {
+        const yields = this.#rivalsOf(source).some(yieldsTo);
+        return pick(offer).map((definition) => ({
           source: source.name,
           prefix,
           name: definition.name,
+          yields,
           from: source,
           definition,
-        })),
-      ),
+        }));
+      }),
     );
   }
 }

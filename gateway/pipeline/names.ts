@@ -7,10 +7,12 @@ export interface Nameable {
   readonly source: string;
   readonly prefix: string;
   readonly name: string;
+  /** Its usual name may belong to a source whose list is not known. */
+  readonly yields?: boolean;
 }
 
 /** Model providers accept only these characters in a tool's name. */
-function sanitize(name: string): string {
+export function sanitize(name: string): string {
   return name.replace(/[^\w-]/g, "_");
 }
 
@@ -41,17 +43,19 @@ export function assignNames<Item extends Nameable>(items: readonly Item[]): Map<
   const rivals = new Map<string, Item[]>();
   for (const item of items) {
     const wanted = item.prefix + item.name;
-    if (fits(wanted) && sanitize(wanted) === wanted && !taken.has(wanted)) {
+    const isFree = !item.yields && !taken.has(wanted);
+    if (isFree && fits(wanted) && sanitize(wanted) === wanted) {
       give(item, wanted);
       continue;
     }
-    const cleaned = sanitize(taken.has(wanted) ? `${item.source}__${item.name}` : wanted);
+    const cleaned = sanitize(isFree ? wanted : `${item.source}__${item.name}`);
     rivals.set(cleaned, [...(rivals.get(cleaned) ?? []), item]);
   }
 
   for (const [cleaned, group] of rivals) {
     for (const item of group) {
-      let name = group.length === 1 && fits(cleaned) ? cleaned : hashed(item, 0);
+      const isYielded = item.yields && cleaned === sanitize(item.prefix + item.name);
+      let name = group.length === 1 && fits(cleaned) && !isYielded ? cleaned : hashed(item, 0);
       for (let attempt = 1; taken.has(name); attempt++) name = hashed(item, attempt);
       give(item, name);
     }

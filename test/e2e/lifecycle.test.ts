@@ -65,6 +65,13 @@ describe("a server that is slow to start", () => {
     expect(jsonOf((await waiting).result)).toEqual(expect.any(Number));
   });
 
+  it("keeps that name though it fails to start", async () => {
+    const second = { ...recordingServer("second", "pid"), prefix: "" };
+    await use({ servers: { first: { command: "scopegate-no-such-command", prefix: "" }, second } });
+    expect((await callAtOnce("pid")).error).toMatchObject({ message: "Unknown tool: pid" });
+    expect(jsonOf((await callAtOnce("second__pid")).result).server).toBe("second.log");
+  });
+
   it("passes its waiting calls on to the server that a reload puts in its place", async () => {
     await use({ servers: { app: faulty({ silent: true }) } });
     const waiting = callAtOnce("app__pid");
