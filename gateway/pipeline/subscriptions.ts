@@ -1,6 +1,7 @@
 import { Cancellation } from "../../adapters/cancellation.js";
 import { InputRequired, type Message, RpcError } from "../../adapters/rpc.js";
-import { SourceFailure } from "../../adapters/source.js";
+import { type Source, SourceFailure } from "../../adapters/source.js";
+import { backoffMs, later } from "../../adapters/upstream/time.js";
 import { messageOf } from "../../policies/errors.js";
 import type { JsonObject } from "../../policies/json.js";
 import { Admission } from "./admission.js";
@@ -17,8 +18,15 @@ import { identify, openStanding, peekStanding } from "./standing.js";
 const NO_CLIENT: Exchange = { signal: new Cancellation(), capabilities: {}, notify: () => {} };
 
 interface Subscription {
+  /** As the client knows it. */
+  readonly uri: string;
   entry: Entry;
   end?: () => void;
+  isMoving?: boolean;
+  retry?: NodeJS.Timeout;
+  isRelaying?: boolean;
+  /** The newest update that has yet to be judged. */
+  update?: JsonObject;
 }
 
 /** One client's resource subscriptions. Each is admitted like a read, and each update is judged again. */
@@ -51,17 +59,15 @@ export class Subscriptions {
   }
 
   remove(uri: string): void {
-    this.#byUri.get(uri)?.end?.();
+    const subscription = this.#byUri.get(uri);
     this.#byUri.delete(uri);
+    clearTimeout(subscription?.retry);
+    subscription?.end?.();
   }
 
-  /** Moves subscriptions over to the servers that a reload restarted. */
-  async followSources(): Promise<void> {
-    for (const [uri, { entry }] of new Map(this.#byUri)) {
-      const source = this.parts.sources.byName.get(entry.source.name);
-      if (!source) this.remove(uri);
-      else if (source !== entry.source) await this.#start(uri, { ...entry, source });
-    }
+  /** Moves subscriptions over to the servers that a reload restarted. None waits for another, or for a check. */
+  followSources(): void {
+    for (const subscription of this.#byUri.values()) void this.#follow(subscription);
   }
 
   close(): void {
@@ -70,29 +76,70 @@ export class Subscriptions {
   }
 
   async #start(uri: string, entry: Entry): Promise<void> {
-    const { party } = identify(this.parts.setup.policy, this.visitor);
-    const end = await entry.source.subscribe?.(entry.target.name, party, (update) => {
-      this.#relay(uri, entry, update).catch((error: unknown) =>
-        this.parts.log.warn({ error: messageOf(error) }, "dropped a resource update that could not be judged"),
-      );
-    });
+    const subscription: Subscription = { uri, entry };
+    subscription.end = await this.#open(subscription, entry.source);
     this.remove(uri);
-    this.#byUri.set(uri, { entry, end });
+    this.#byUri.set(uri, subscription);
     if (this.#closed) this.close();
+    else void this.#follow(subscription);
   }
 
-  async #relay(uri: string, { source, target }: Entry, update: JsonObject): Promise<void> {
-    const { parts } = this;
-    // A server may report on a part of what was subscribed to.
-    const changed = typeof update.uri === "string" ? update.uri : target.name;
-    const standing = await peekStanding(parts, this.visitor);
-    const { decision } = await judge(parts, standing, resourceEntry(source, changed), {});
-    if (decision.verdict === "block" || !this.#byUri.has(uri)) return;
-    const exposed =
-      changed === target.name ? uri : parts.setup.catalogues.for(standing.party).resources.expose(source, changed);
-    this.notify({
-      method: "notifications/resources/updated",
-      params: { ...masked(parts.setup, update), uri: exposed },
+  async #open(subscription: Subscription, source: Source): Promise<(() => void) | undefined> {
+    const { party } = identify(this.parts.setup.policy, this.visitor);
+    return source.subscribe?.(subscription.entry.target.name, party, (update) => {
+      subscription.update = update;
+      if (!subscription.isRelaying) void this.#relayAll(subscription);
     });
+  }
+
+  /** One whose server has left the policy stays, in case that server returns. It never rejects. */
+  async #follow(subscription: Subscription, failures = 0): Promise<void> {
+    const { uri, entry } = subscription;
+    const isWanted = (): boolean => this.#byUri.get(uri) === subscription;
+    const source = this.parts.sources.byName.get(entry.source.name);
+    if (!source || source === entry.source || subscription.isMoving || !isWanted()) return;
+
+    clearTimeout(subscription.retry);
+    subscription.isMoving = true;
+    subscription.end?.();
+    subscription.end = undefined;
+    try {
+      const end = await this.#open(subscription, source);
+      if (isWanted()) subscription.end = end;
+      else end?.();
+    } catch (error) {
+      if (failures === 0) this.parts.log.warn({ server: source.name, error: messageOf(error) }, "could not subscribe");
+      // A server that has said no would say so again.
+      if (!(error instanceof RpcError)) {
+        if (isWanted())
+          subscription.retry = later(backoffMs(failures + 1), () => void this.#follow(subscription, failures + 1));
+        return;
+      }
+    } finally {
+      subscription.isMoving = false;
+    }
+    subscription.entry = { ...entry, source };
+    // Another reload may have come meanwhile.
+    await this.#follow(subscription);
+  }
+
+  /** An update only says "read it again", so those that come while one is being judged count as one. */
+  async #relayAll(subscription: Subscription): Promise<void> {
+    subscription.isRelaying = true;
+    while (subscription.update) {
+      const { update } = subscription;
+      subscription.update = undefined;
+      await this.#relay(subscription, update).catch((error: unknown) =>
+        this.parts.log.warn({ error: messageOf(error) }, "dropped a resource update that could not be judged"),
+      );
+    }
+    subscription.isRelaying = false;
+  }
+
+  async #relay({ uri, entry }: Subscription, update: JsonObject): Promise<void> {
+    const { parts } = this;
+    const { decision } = await judge(parts, await peekStanding(parts, this.visitor), entry, {});
+    if (decision.verdict === "block" || !this.#byUri.has(uri)) return;
+    this.notify({ method: "notifications/resources/updated", params: { ...masked(parts.setup, update), uri } });
   }
 }

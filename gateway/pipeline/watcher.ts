@@ -43,6 +43,7 @@ export class Watcher {
 
   /** Checks run one after another, and a burst of causes makes one. It never rejects. */
   check(): Promise<void> {
+    this.subscriptions.followSources();
     if (this.#isQueued) return this.#checks;
     this.#isQueued = true;
     this.#checks = this.#checks.then(async () => {
@@ -51,7 +52,6 @@ export class Watcher {
         // A server that a reload restarts offers nothing for a moment, which is no change to tell of.
         await this.parts.sources.started();
         await this.#compare(await peekStanding(this.parts, this.visitor));
-        await this.subscriptions.followSources();
       } catch (error) {
         this.parts.log.debug(
           { session: this.party.session, error: messageOf(error) },

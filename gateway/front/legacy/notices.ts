@@ -1,5 +1,7 @@
 import { wantsLog } from "../../../adapters/mcp/revisions.js";
 import { ErrorCode, type Message, RpcError } from "../../../adapters/rpc.js";
+import { backoffMs, later } from "../../../adapters/upstream/time.js";
+import { isJsonObject } from "../../../policies/json.js";
 import type { Service, Visitor, Watch } from "../../pipeline/service.js";
 import { checkSubscriptionCount } from "../wire/mediated.js";
 import { notificationOf, type Send } from "../wire/outgoing.js";
@@ -23,6 +25,15 @@ interface Listener {
   readonly stream: Stream;
   readonly watch: Watch;
   readonly uris: Set<string>;
+  /** Those of `uris` that could not be taken up. */
+  readonly missed: Set<string>;
+  retries: number;
+  retry?: NodeJS.Timeout;
+}
+
+/** The server or the store is away, which is no verdict on the subscription. */
+function isOutage(error: unknown): boolean {
+  return error instanceof RpcError && isJsonObject(error.data) && error.data.error === "upstream_unavailable";
 }
 
 /**
@@ -48,7 +59,7 @@ export class Notices {
     return this.#inTurn(async (settings) => {
       const watch = await this.service.watch(stream.visitor, (notice) => this.#relay(notice, stream));
       this.close();
-      this.#listener = { stream, watch, uris: new Set() };
+      this.#listener = { stream, watch, uris: new Set(), missed: new Set(), retries: 0 };
       await this.#follow(settings);
     });
   }
@@ -57,6 +68,7 @@ export class Notices {
     const listener = this.#listener;
     if (!listener || listener.stream !== stream) return;
     this.#listener = undefined;
+    clearTimeout(listener.retry);
     listener.watch.close();
     listener.stream.end();
   }
@@ -79,6 +91,7 @@ export class Notices {
       try {
         await watch.subscribe(uri);
         listener?.uris.add(uri);
+        listener?.missed.delete(uri);
       } finally {
         if (!listener) watch.close();
       }
@@ -116,17 +129,41 @@ export class Notices {
     for (const uri of uris) {
       if (subscriptions.includes(uri)) continue;
       uris.delete(uri);
+      listener.missed.delete(uri);
       watch.unsubscribe(uri);
     }
     for (const uri of subscriptions) {
       if (uris.has(uri) || this.#listener !== listener) continue;
       uris.add(uri);
       // It is judged afresh. A refusal is in the audit log, and there is no request to answer with it.
-      await watch.subscribe(uri).catch(() => {});
+      await watch.subscribe(uri).catch((error: unknown) => {
+        listener.missed.add(uri);
+        if (isOutage(error)) this.#retrySoon(listener);
+      });
     }
   }
 
+  #retrySoon(listener: Listener): void {
+    if (listener.retry || this.#listener !== listener) return;
+    listener.retry = later(backoffMs(++listener.retries), () => {
+      listener.retry = undefined;
+      this.#retry(listener);
+    });
+  }
+
+  /** The client believes that it is subscribed, and will not ask again. */
+  #retry(listener: Listener): void {
+    this.#inTurn(async (settings) => {
+      for (const uri of listener.missed) listener.uris.delete(uri);
+      listener.missed.clear();
+      await this.#follow(settings);
+    }).catch(() => this.#retrySoon(listener));
+  }
+
   #relay(notice: Message, stream: Stream): void {
+    // The resources of a server that had never answered were unknown until now.
+    const listener = this.#listener;
+    if (notice.method === "notifications/resources/list_changed" && listener?.missed.size) this.#retry(listener);
     if (notice.method === "notifications/message" && !wantsLog(this.#logLevel, notice.params?.level)) return;
     stream.send(notificationOf(notice));
   }
