@@ -8,6 +8,7 @@ import { admit, Denial, type Pass } from "./identity/pass.js";
 import type { Placement } from "./placement.js";
 import { StdioConnection, type StdioLine } from "./stdio/connection.js";
 import { readLines } from "./stdio/lines.js";
+import { Outbox } from "./stdio/outbox.js";
 import { lastingVisitor } from "./visitor.js";
 import { decode } from "./wire/decode.js";
 import { type Incoming, Unreadable } from "./wire/incoming.js";
@@ -60,18 +61,12 @@ export async function serveStdio(runtime: Runtime, options: StdioOptions): Promi
 function lineOf(runtime: Runtime, { output, pass, placement }: StdioOptions): StdioLine {
   const start = { caller: admit(pass, runtime.policy), ...placement, connection: randomUUID() };
   const visitor = (stableLists: boolean): Visitor => lastingVisitor({ ...start, stableLists }, pass, runtime);
-  const respond: StdioLine["respond"] = (message) => {
-    if (output.writable) output.write(`${JSON.stringify(message)}\n`);
-  };
+  const outbox = new Outbox(output);
   return {
     legacyVisitor: visitor(false),
     modernVisitor: visitor(true),
-    respond,
-    send(message) {
-      if (!output.writable || output.writableLength > MAX_UNREAD_BYTES) return false;
-      respond(message);
-      return true;
-    },
+    respond: (response) => outbox.write(response),
+    send: (message) => outbox.send(message),
   };
 }
 
