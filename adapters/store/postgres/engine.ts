@@ -6,6 +6,7 @@ import { decodeText } from "../text.js";
 import { appendAuditQuery } from "./append-audit.js";
 import { Connections } from "./connections.js";
 import { CHANNEL, Listener } from "./listener.js";
+import { LockQueues } from "./lock-queues.js";
 import { Server } from "./server.js";
 
 const MAX_NOTIFICATION_BYTES = 7900;
@@ -31,7 +32,9 @@ export async function openPostgres(url: string, log: Log): Promise<Engine> {
   const server = new Server(url);
   const connections = new Connections(server);
   const listener = new Listener(server, log, (reason) => connections.severAll(reason));
+  const queues = new LockQueues();
   const close = async (): Promise<void> => {
+    await queues.drained();
     await connections.close();
     await listener.close();
   };
@@ -57,7 +60,8 @@ export async function openPostgres(url: string, log: Log): Promise<Engine> {
     read: connections.run,
     lookUp: (query) => connections.runPrepared(query),
     write: connections.run,
-    transaction: (lock, _durability, work) => connections.transaction(beginLocked(lock), work),
+    transaction: (lock, _durability, work) =>
+      queues.inTurn(lock, () => connections.transaction(beginLocked(lock), work)),
     snapshot: (work) => connections.transaction("begin isolation level repeatable read read only", work),
     async appendAudit(batch) {
       const rows = await connections.runPrepared<{ id: number }>(appendAuditQuery(batch));

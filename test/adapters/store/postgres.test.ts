@@ -1,6 +1,7 @@
 import pg from "pg";
 import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest";
 import { openStore } from "../../../adapters/store/open.js";
+import { deferred } from "../../../adapters/upstream/time.js";
 import { relayTo } from "../../support/relay.js";
 import { createPostgresDatabase, describePostgres, TEST_KEYS } from "../../support/stores.js";
 
@@ -100,6 +101,21 @@ describePostgres("the store when PostgreSQL misbehaves", () => {
     await blocker.query("commit");
     expect(Number(await late)).toBeLessThan(Number(early));
     expect((await rows.next()).value.tool).toBe("order/late");
+  });
+
+  it("goes on with other work while many transactions wait for one lock", async () => {
+    const [importer, store] = [await open(), await open()];
+    const [taken, released] = [deferred(), deferred()];
+    const holding = importer.database.transaction("contested", () => (taken.resolve(), released.promise));
+    await taken.promise;
+    const waiting = Array.from({ length: 20 }, (_, index) =>
+      store.database.transaction("contested", async () => index),
+    );
+
+    const charging = store.counters.charge("bob", [{ rule: "r", calls: 9, windowMs: 1000 }]);
+    expect(await charging.catch(String).finally(released.resolve)).toBeUndefined();
+    await holding;
+    expect(await Promise.all(waiting)).toEqual([...waiting.keys()]);
   });
 
   it("says resync for an event too long to send", async () => {

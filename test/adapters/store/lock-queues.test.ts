@@ -1,0 +1,14 @@
+import { expect, it } from "vitest";
+import { StoreUnavailableError } from "../../../adapters/store/engine.js";
+import { LockQueues } from "../../../adapters/store/postgres/lock-queues.js";
+
+const failing = (error) => () => Promise.reject(error);
+
+it("fails those that wait for a lock only if the store is away, and lets the next try afresh", async () => {
+  const queues = new LockQueues();
+  const outage = new StoreUnavailableError("no answer");
+  const works = [failing(new Error("its own fault")), async () => "ran", failing(outage), async () => "ran"];
+  const outcomes = await Promise.all(works.map((work) => queues.inTurn("lock", work).catch((error) => error.message)));
+  expect(outcomes).toEqual(["its own fault", "ran", outage.message, outage.message]);
+  expect(await queues.inTurn("lock", async () => "ran")).toBe("ran");
+});
