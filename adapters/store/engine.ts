@@ -31,6 +31,11 @@ export interface Engine {
   readonly read: Run;
   /** A read that every call makes: it stays prepared, and waits behind no other kind of work. */
   lookUp<Row>(query: Query): Promise<Row[]>;
+  /**
+   * The same number for as long as nothing changes but the audit log, whichever process writes. Undefined where
+   * finding out would cost as much as reading again.
+   */
+  version(): number | undefined;
   write<Row>(query: Query, durability: Durability): Promise<Answer<Row>>;
   transaction<Result>(lock: string, durability: Durability, work: (run: Run) => Promise<Result>): Promise<Result>;
   /** All of `work`'s reads see the store as it was at the first. */

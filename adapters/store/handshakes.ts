@@ -1,26 +1,33 @@
 import type { JsonObject } from "../../policies/json.js";
-import { Batcher } from "./batcher.js";
+import { Finder, type Finding } from "./finder.js";
 import { expiryCutoff, isDueForTouch, removeIdle, touch } from "./idleness.js";
-import { lookUpByIds } from "./lookup.js";
 import type { Handshake, Handshakes } from "./store.js";
 import type { Context, Tables } from "./tables.js";
 
 type Row = Tables["handshakes"];
 
-const findSql = (ids: string): string =>
-  `select id, agent, last_seen_at, settings from handshakes where id in (${ids})`;
+interface Found {
+  readonly handshake: Handshake;
+  lastSeenAt: number;
+}
+
+const FINDING: Finding<Row, Found | undefined> = {
+  sql: (ids) => `select id, agent, last_seen_at, settings from handshakes where id in (${ids})`,
+  answers(rows, ids) {
+    const found = new Map<string, Found>();
+    for (const { id, agent, settings, last_seen_at: lastSeenAt } of rows)
+      found.set(id, { handshake: { id, agent, settings: JSON.parse(settings) }, lastSeenAt });
+    return ids.map((id) => found.get(id));
+  },
+};
 
 export class SqlHandshakes implements Handshakes {
   readonly #context: Context;
-  readonly #finder: Batcher<string, Row | undefined>;
+  readonly #finder: Finder<Row, Found | undefined>;
 
   constructor(context: Context) {
     this.#context = context;
-    const lookUp = lookUpByIds<Row>(context.engine, findSql);
-    this.#finder = new Batcher(async (ids) => {
-      const rows = new Map((await lookUp(ids)).map((row) => [row.id, row]));
-      return ids.map((id) => rows.get(id));
-    });
+    this.#finder = new Finder(context.engine, FINDING);
   }
 
   create({ id, agent, settings }: Handshake, max: number): Promise<boolean> {
@@ -34,13 +41,13 @@ export class SqlHandshakes implements Handshakes {
   }
 
   async use(id: string, idleMs: number): Promise<Handshake | undefined> {
-    const row = await this.#finder.add(id);
-    if (!row || row.last_seen_at <= expiryCutoff(idleMs)) return undefined;
-    if (isDueForTouch(row.last_seen_at, idleMs)) {
-      row.last_seen_at = Date.now();
+    const found = await this.#finder.find(id);
+    if (!found || found.lastSeenAt <= expiryCutoff(idleMs)) return undefined;
+    if (isDueForTouch(found.lastSeenAt, idleMs)) {
+      found.lastSeenAt = Date.now();
       await touch(this.#context, "handshakes", id);
     }
-    return { id, agent: row.agent, settings: JSON.parse(row.settings) };
+    return found.handshake;
   }
 
   async saveSettings(id: string, settings: JsonObject): Promise<void> {

@@ -1,23 +1,36 @@
 import type { Kysely } from "kysely";
 import { ScopegateError } from "../../policies/errors.js";
 import { FRESH_SESSION, type SessionState } from "../../policies/session.js";
-import { Batcher } from "./batcher.js";
+import { Finder, type Finding } from "./finder.js";
 import { expiryCutoff, isDueForTouch, removeIdle, touch } from "./idleness.js";
-import { lookUpByIds } from "./lookup.js";
 import type { OpenSession, Session, Sessions, SessionStart } from "./store.js";
 import { type Context, type Tables } from "./tables.js";
 
 type Row = Tables["sessions"];
 
+type GlobalStateRow = { id: string; state: null };
+
 interface Found {
-  readonly row: Row | undefined;
+  session: Session | undefined;
   readonly globalStates: readonly string[];
 }
 
-// The global states come in the same round trip, as rows that have only a name.
-const findSql = (ids: string): string => `
-  select id, agent, created_at, last_seen_at, state from sessions where id in (${ids})
-  union all select name, null, null, null, null from global_states`;
+const FINDING: Finding<Row | GlobalStateRow, Found> = {
+  // The global states come in the same round trip, as rows that have only a name.
+  sql: (ids) => `
+    select id, agent, created_at, last_seen_at, state from sessions where id in (${ids})
+    union all select name, null, null, null, null from global_states`,
+  answers(rows, ids) {
+    const found = new Map<string, Found>();
+    const globalStates: string[] = [];
+    for (const row of rows) {
+      if (row.state === null) globalStates.push(row.id);
+      else found.set(row.id, { session: sessionOf(row), globalStates });
+    }
+    globalStates.sort();
+    return ids.map((id) => found.get(id) ?? { session: undefined, globalStates });
+  },
+};
 
 function sessionOf(row: Row): Session {
   return {
@@ -42,39 +55,30 @@ async function hasRoom(tables: Kysely<Tables>, { idleMs, maxSessions }: SessionS
 
 export class SqlSessions implements Sessions {
   readonly #context: Context;
-  readonly #finder: Batcher<string, Found>;
+  readonly #finder: Finder<Row | GlobalStateRow, Found>;
 
   constructor(context: Context) {
     this.#context = context;
-    const lookUp = lookUpByIds<Row | { id: string; state: null }>(context.engine, findSql);
-    this.#finder = new Batcher<string, Found>(async (ids) => {
-      const sessions = new Map<string, Row>();
-      const globalStates: string[] = [];
-      for (const row of await lookUp(ids)) {
-        if (row.state === null) globalStates.push(row.id);
-        else sessions.set(row.id, row);
-      }
-      globalStates.sort();
-      return ids.map((id) => ({ row: sessions.get(id), globalStates }));
-    });
+    this.#finder = new Finder(context.engine, FINDING);
   }
 
   async open(start: SessionStart): Promise<OpenSession | undefined> {
-    const found = await this.#finder.add(start.id);
-    const row = found.row && found.row.last_seen_at > expiryCutoff(start.idleMs) ? found.row : await this.#start(start);
-    if (!row) return undefined;
-    if (row.agent !== start.agent) throw new ScopegateError("The session belongs to another agent");
-    if (isDueForTouch(row.last_seen_at, start.idleMs)) {
-      // The rest of the batch shares this row, and so does not write it again.
-      row.last_seen_at = Date.now();
-      await touch(this.#context, "sessions", row.id);
+    const found = await this.#finder.find(start.id);
+    const isLive = found.session && found.session.lastSeenAt > expiryCutoff(start.idleMs);
+    const session = isLive ? found.session : await this.#start(start);
+    if (!session) return undefined;
+    if (session.agent !== start.agent) throw new ScopegateError("The session belongs to another agent");
+    if (isDueForTouch(session.lastSeenAt, start.idleMs)) {
+      // Other calls share this answer, and so do not write it again.
+      found.session = { ...session, lastSeenAt: Date.now() };
+      await touch(this.#context, "sessions", session.id);
+      return { session: found.session, globalStates: found.globalStates };
     }
-    return { session: sessionOf(row), globalStates: found.globalStates };
+    return { session, globalStates: found.globalStates };
   }
 
   async get(id: string): Promise<Session | undefined> {
-    const { row } = await this.#finder.add(id);
-    return row && sessionOf(row);
+    return (await this.#finder.find(id)).session;
   }
 
   async update(id: string, change: (state: SessionState) => SessionState): Promise<Session | undefined> {
@@ -140,7 +144,7 @@ export class SqlSessions implements Sessions {
     return rows.map((row) => row.node).sort();
   }
 
-  async #start(start: SessionStart): Promise<Row | undefined> {
+  async #start(start: SessionStart): Promise<Session | undefined> {
     const { id, agent, idleMs } = start;
     let replaced = false;
     const started = await this.#context.written.transaction("sessions", async (tables) => {
@@ -155,6 +159,6 @@ export class SqlSessions implements Sessions {
       return row;
     });
     if (replaced) await this.#context.events.publish({ type: "session", id });
-    return started;
+    return started && sessionOf(started);
   }
 }

@@ -52,7 +52,7 @@ export class Connection {
 
   run<Row>({ sql, parameters }: Query): Answer<Row> {
     return this.#attempt(() => {
-      const { statement, columns } = this.#prepared.get(sql) ?? this.#prepare(sql);
+      const { statement, columns } = this.#statement(sql);
       const bound = parameters.map(toSqlite);
       if (columns.length === 0) return { rows: [], changes: statement.run(bound).changes };
       const rows = (statement.all(bound) as unknown[][]).map((values) => rowOf(columns, values) as Row);
@@ -67,6 +67,11 @@ export class Connection {
       const [json] = statement.get(parameters.map(toSqlite)) as [string];
       return JSON.parse(json, hasEscapes(json) ? (_, value: unknown) => fromSqlite(value) : undefined);
     });
+  }
+
+  /** The first column of the first row. */
+  value(sql: string): unknown {
+    return this.#attempt(() => (this.#statement(sql).statement.get([]) as unknown[] | undefined)?.[0]);
   }
 
   exec(sql: string): void {
@@ -100,7 +105,9 @@ export class Connection {
     if (this.#native.open) this.#native.close();
   }
 
-  #prepare(sql: string): Prepared {
+  #statement(sql: string): Prepared {
+    const known = this.#prepared.get(sql);
+    if (known) return known;
     const statement = this.#native.prepare<unknown[]>(sql);
     const columns = statement.columns().map((column) => column.name);
     const prepared = { statement: columns.length > 0 ? statement.raw() : statement, columns };

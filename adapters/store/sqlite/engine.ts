@@ -9,14 +9,14 @@ import { Writer } from "./writer.js";
 const READER_WAIT_MS = 5000;
 
 // Ids go on rising after pruning has emptied the table.
-const LAST_ID = "select coalesce((select max(id) from audit), (select sum(length) from audit_chains), 0) as id";
+const LAST_ID = "select coalesce((select max(id) from audit), (select sum(length) from audit_chains), 0)";
 const INSERT_RECORD = `
   insert into audit (id, chain, seq, at, amends, event, agent, session, tool, decision, body, mac)
   values (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`;
 const MOVE_HEAD = "update audit_chains set length = ?, head = ? where id = ?";
 
 function appendAudit(connection: Connection, { chain, length, head, records }: SignedBatch): number[] {
-  const last = connection.lookUp<{ id: number }>({ sql: LAST_ID, parameters: [] })[0]?.id ?? 0;
+  const last = Number(connection.value(LAST_ID));
   connection.run({ sql: MOVE_HEAD, parameters: [length, head, chain] });
   return records.map(({ seq, content, digest }, index) => {
     const id = last + index + 1;
@@ -70,10 +70,11 @@ export async function openSqlite(folder: string, inspect: (read: Run) => Promise
     read: async (query) => reader.run(query),
     // Each of our own commits empties the reader's page cache, but not the writer's.
     lookUp: async <Row>(query: Query) => (writer.idleConnection ?? reader).lookUp<Row>(query),
+    version: () => writer.version,
     write: (query, durability) => writer.transaction(durability, (connection) => connection.run(query)),
     transaction: (_lock, durability, work) => writer.transaction(durability, (connection) => lend(connection, work)),
     snapshot: (work) => snapshot(file, work),
-    appendAudit: (batch) => writer.transaction("written", (connection) => appendAudit(connection, batch)),
+    appendAudit: async (batch) => writer.append((connection) => appendAudit(connection, batch)),
     async close() {
       channel.close();
       await writer.close();

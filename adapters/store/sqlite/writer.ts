@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type Durability, StoreUnavailableError } from "../engine.js";
 import { Connection } from "./connection.js";
 import { watchIdentity } from "./files.js";
+import { Version } from "./version.js";
 
 const LOCK_WAIT_MS = 10_000;
 const MAX_PAUSE_MS = 16;
@@ -12,10 +13,16 @@ const SETTINGS = `
   pragma journal_size_limit = ${32 * 2 ** 20};
 `;
 
+const COMMIT = { sql: "commit", parameters: [] };
+
+type Work<Result> = (connection: Connection) => Result | Promise<Result>;
+
 /** The one connection that writes. Tasks take turns on it, and wait for other processes without blocking the loop. */
 export class Writer {
   readonly #file: string;
   readonly #connection: Connection;
+  readonly #version: Version;
+  #turns = 0;
   #lastTurn: Promise<unknown> = Promise.resolve();
   #durability: Durability | undefined;
   #isInTransaction = false;
@@ -24,13 +31,14 @@ export class Writer {
   constructor(file: string) {
     this.#file = file;
     this.#connection = new Connection(file, 0);
+    this.#version = new Version(this.#connection);
   }
 
   /** Apart from the constructor, since it changes the file. */
   async start(): Promise<void> {
     const deadline = performance.now() + LOCK_WAIT_MS;
-    await this.#whenFree("pragma journal_mode = wal", deadline);
-    await this.#whenFree(`${SETTINGS} select 1 from sqlite_schema limit 1`, deadline);
+    for (const sql of ["pragma journal_mode = wal", `${SETTINGS} select 1 from sqlite_schema limit 1`])
+      await this.#whenFree(() => this.#connection.execUnlessBusy(sql), deadline);
     this.#checkIdentity = watchIdentity(this.#file);
   }
 
@@ -39,14 +47,24 @@ export class Writer {
     return this.#isInTransaction ? undefined : this.#connection;
   }
 
-  transaction<Result>(
-    durability: Durability,
-    work: (connection: Connection) => Result | Promise<Result>,
-  ): Promise<Result> {
-    const deadline = performance.now() + LOCK_WAIT_MS;
-    const turn = this.#lastTurn.then(() => this.#transact(durability, deadline, work));
-    this.#lastTurn = turn.catch(() => {});
-    return turn;
+  /** Undefined during a transaction. */
+  get version(): number | undefined {
+    return this.#isInTransaction ? undefined : this.#version.current();
+  }
+
+  transaction<Result>(durability: Durability, work: Work<Result>): Promise<Result> {
+    return this.#takeTurn(durability, work).finally(() => this.#version.raise());
+  }
+
+  /** For writes that leave the version as it is. Commits at once if it can, as every call waits for two of them. */
+  append<Result>(work: (connection: Connection) => Result): Result | Promise<Result> {
+    if (this.#turns > 0 || !this.#begin("written")) return this.#takeTurn("written", work);
+    try {
+      return this.#commit(work(this.#connection));
+    } catch (error) {
+      this.#rollBack();
+      throw error;
+    }
   }
 
   async close(): Promise<void> {
@@ -61,33 +79,48 @@ export class Writer {
     this.#connection.close();
   }
 
-  async #transact<Result>(
-    durability: Durability,
-    deadline: number,
-    work: (connection: Connection) => Result | Promise<Result>,
-  ): Promise<Result> {
-    const connection = this.#connection;
-    if (durability !== this.#durability) {
-      connection.exec(`pragma synchronous = ${durability === "synced" ? "full" : "normal"}`);
-      this.#durability = durability;
-    }
+  #takeTurn<Result>(durability: Durability, work: Work<Result>): Promise<Result> {
+    const deadline = performance.now() + LOCK_WAIT_MS;
+    this.#turns++;
+    const turn = this.#lastTurn.then(() => this.#transact(durability, deadline, work));
+    this.#lastTurn = turn.catch(() => {});
+    return turn;
+  }
+
+  async #transact<Result>(durability: Durability, deadline: number, work: Work<Result>): Promise<Result> {
     this.#isInTransaction = true;
     try {
-      await this.#whenFree("begin immediate", deadline);
-      const result = await work(connection);
-      this.#checkIdentity?.();
-      connection.exec("commit");
-      return result;
+      await this.#whenFree(() => this.#begin(durability), deadline);
+      return this.#commit(await work(this.#connection));
     } catch (error) {
-      if (connection.inTransaction) connection.exec("rollback");
+      this.#rollBack();
       throw error;
     } finally {
       this.#isInTransaction = false;
+      this.#turns--;
     }
   }
 
-  async #whenFree(sql: string, deadline: number): Promise<void> {
-    for (let pause = 1; !this.#connection.execUnlessBusy(sql); pause = Math.min(pause * 2, MAX_PAUSE_MS)) {
+  #begin(durability: Durability): boolean {
+    if (durability !== this.#durability) {
+      this.#connection.exec(`pragma synchronous = ${durability === "synced" ? "full" : "normal"}`);
+      this.#durability = durability;
+    }
+    return this.#connection.execUnlessBusy("begin immediate");
+  }
+
+  #commit<Result>(result: Result): Result {
+    this.#checkIdentity?.();
+    this.#connection.run(COMMIT);
+    return result;
+  }
+
+  #rollBack(): void {
+    if (this.#connection.inTransaction) this.#connection.exec("rollback");
+  }
+
+  async #whenFree(attempt: () => boolean, deadline: number): Promise<void> {
+    for (let pause = 1; !attempt(); pause = Math.min(pause * 2, MAX_PAUSE_MS)) {
       if (performance.now() > deadline) {
         throw new StoreUnavailableError(`another process has kept ${this.#file} locked for ${LOCK_WAIT_MS / 1000} s`);
       }
