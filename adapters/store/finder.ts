@@ -15,7 +15,7 @@ export class Finder<Row, Found> {
   readonly #statements = new Map<number, string>();
   readonly #reads = new Batcher<string, Found>((ids) => this.#read(ids));
   readonly #kept = new Map<string, Found>();
-  #keptAt: number | undefined;
+  #keptAt = -1;
 
   constructor(
     private readonly engine: Engine,
@@ -24,12 +24,14 @@ export class Finder<Row, Found> {
 
   find(id: string): Found | Promise<Found> {
     const kept = this.#kept.get(id);
-    return kept !== undefined && this.engine.version() === this.#keptAt ? kept : this.#reads.add(id);
+    return kept !== undefined && this.engine.versionAtHand() === this.#keptAt ? kept : this.#reads.add(id);
   }
 
   async #read(ids: readonly string[]): Promise<Found[]> {
     // Taken first, so that a change during the read outdates it.
     const version = this.engine.version();
+    if (version === this.#keptAt && ids.every((id) => this.#kept.get(id) !== undefined))
+      return ids.map((id) => this.#kept.get(id) as Found);
     // Padding to a power of two keeps the prepared statements few.
     const size = 2 ** Math.ceil(Math.log2(ids.length));
     const parameters = Array.from({ length: size }, (_, index) => ids[index] ?? null);

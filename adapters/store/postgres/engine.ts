@@ -60,6 +60,7 @@ export async function openPostgres(url: string, log: Log): Promise<Engine> {
     read: connections.run,
     lookUp: (query) => connections.runPrepared(query),
     version: () => undefined,
+    versionAtHand: () => undefined,
     write: connections.run,
     transaction: (lock, _durability, work) =>
       queues.inTurn(lock, () => connections.transaction(beginLocked(lock), work)),

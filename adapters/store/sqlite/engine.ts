@@ -70,7 +70,8 @@ export async function openSqlite(folder: string, inspect: (read: Run) => Promise
     read: async (query) => reader.run(query),
     // Each of our own commits empties the reader's page cache, but not the writer's.
     lookUp: async <Row>(query: Query) => (writer.idleConnection ?? reader).lookUp<Row>(query),
-    version: () => writer.version,
+    version: () => writer.version?.current(),
+    versionAtHand: () => writer.version?.atHand,
     write: (query, durability) => writer.transaction(durability, (connection) => connection.run(query)),
     transaction: (_lock, durability, work) => writer.transaction(durability, (connection) => lend(connection, work)),
     snapshot: (work) => snapshot(file, work),

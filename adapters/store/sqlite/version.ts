@@ -11,6 +11,10 @@ export class Version {
   constructor(private readonly connection: Connection) {}
 
   /** Whatever runs in one tick was caused before it, so one look is current for all of it. */
+  get atHand(): number | undefined {
+    return this.#hasLooked ? changesSeen : undefined;
+  }
+
   current(): number {
     if (this.#hasLooked) return changesSeen;
     // SQLite changes this on every commit by another connection.

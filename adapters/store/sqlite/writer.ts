@@ -48,8 +48,8 @@ export class Writer {
   }
 
   /** Undefined during a transaction. */
-  get version(): number | undefined {
-    return this.#isInTransaction ? undefined : this.#version.current();
+  get version(): Version | undefined {
+    return this.#isInTransaction ? undefined : this.#version;
   }
 
   transaction<Result>(durability: Durability, work: Work<Result>): Promise<Result> {
