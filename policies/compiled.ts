@@ -1,4 +1,5 @@
 import { LRUCache } from "lru-cache";
+import type { Target } from "./decision.js";
 import { compileDeclaration, type Declaration } from "./declaration.js";
 import type { Findings, KeyPath, Position } from "./load/findings.js";
 import { type PathStyle, type Places, type Segments, segmentsOf } from "./match/path-glob.js";
@@ -40,6 +41,8 @@ export interface Compiled {
   readonly locate: (path: KeyPath) => Position;
   /** What applies to each target seen so far. */
   readonly profiles: LRUCache<string, Profile>;
+  /** The same by the target's object, which spares a call building the key several times. */
+  readonly profilesByTarget: WeakMap<Target, Profile>;
 }
 
 /** Counted in characters of the targets' names, since agents choose those of resources. */
@@ -72,6 +75,7 @@ export function compile(config: PolicyConfig, places: Places, ownFiles: string[]
     rulesBySource: new LRUCache({ max: MAX_SOURCES }),
     locate: (path) => findings.locate(path),
     profiles: new LRUCache({ maxSize: PROFILE_CACHE_SIZE, sizeCalculation: (_, key) => key.length + PROFILE_OVERHEAD }),
+    profilesByTarget: new WeakMap(),
   };
 }
 

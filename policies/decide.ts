@@ -56,7 +56,9 @@ function reasonOf({ rule, result, why }: RuleOutcome, lead: string): string {
 /** The restrictions of one effect that apply, those that surely match first. */
 function restrictions(outcomes: readonly RuleOutcome[], effect: "block" | "ask"): RuleOutcome[] {
   const applying = outcomes.filter((outcome) => outcome.rule.effect === effect && restrictionApplies(outcome));
-  return applying.sort((a, b) => Number(a.result === "failed") - Number(b.result === "failed"));
+  return applying.length < 2
+    ? applying
+    : applying.sort((a, b) => Number(a.result === "failed") - Number(b.result === "failed"));
 }
 
 /** Refuses what no arguments and no states could let this caller use. */
@@ -135,10 +137,12 @@ function overLimit({ facts, profile }: Situation, limits: readonly RateLimit[]):
 /** A limit restricts, so it is charged even where its `allow` rule is in doubt and another lets the call through. */
 function limitsOf(situation: Situation, outcomes: readonly RuleOutcome[]): RateLimit[] {
   if (!situation.request.args) return [];
-  return outcomes.flatMap(({ rule, result }) => {
-    if (!rule.limit) return [];
-    return result === "holds" || restrictionApplies(evaluateRule(rule, situation, true)) ? [rule.limit] : [];
-  });
+  const limits: RateLimit[] = [];
+  for (const { rule, result } of outcomes) {
+    if (rule.limit && (result === "holds" || restrictionApplies(evaluateRule(rule, situation, true))))
+      limits.push(rule.limit);
+  }
+  return limits;
 }
 
 function permission(outcomes: readonly RuleOutcome[], { question }: Admission): Omit<Permit, "limits"> {

@@ -1,6 +1,4 @@
 import type { Touch } from "./decision.js";
-import { extend } from "./json.js";
-import type { Reads } from "./match/cel-source.js";
 import type { Condition } from "./match/condition.js";
 import type { DataGlob } from "./match/data.js";
 import { qualifiedName } from "./match/selector.js";
@@ -34,12 +32,12 @@ const failed = (why: string): Outcome => ({ result: "failed", fixed: false, why 
 export function evaluateRule(rule: Rule, situation: Situation, restricts = rule.effect !== "allow"): Outcome {
   const excluded = callerOutcome(rule, situation);
   if (excluded) return excluded;
-  const outcomes = [
-    rule.config.in && inOutcome(rule.config.in, situation),
-    rule.config.not_in && notInOutcome(rule.config.not_in, situation),
-    rule.when && whenOutcome(rule.when, situation),
-    secretOutcome(rule.config.carries_secret, situation),
-  ].filter((outcome) => outcome !== undefined);
+  const { config, when } = rule;
+  const outcomes: Outcome[] = [];
+  if (config.in) outcomes.push(inOutcome(config.in, situation));
+  if (config.not_in) outcomes.push(notInOutcome(config.not_in, situation));
+  if (when) outcomes.push(whenOutcome(when, situation));
+  if (config.carries_secret !== undefined) outcomes.push(secretOutcome(config.carries_secret, situation));
   for (const [kind, globs] of rule.touching) outcomes.push(touchingOutcome(kind, globs, situation, restricts));
   return allOf(outcomes, restricts);
 }
@@ -50,7 +48,7 @@ export function restrictionApplies({ result }: Outcome): boolean {
 }
 
 function allOf(outcomes: readonly Outcome[], restricts: boolean): Outcome {
-  if (outcomes.length === 0) return ALWAYS;
+  if (outcomes.length <= 1) return outcomes[0] ?? ALWAYS;
   // What cannot be evaluated counts against a grant, and for a restriction.
   const against = outcomes.filter(({ result }) => result === "fails" || (result === "failed" && !restricts));
   const decisive = against.find(({ fixed }) => fixed) ?? against.find(({ missing }) => !missing) ?? against[0];
@@ -70,9 +68,10 @@ function callerOutcome({ config }: Rule, { request: { caller }, danger }: Situat
 }
 
 /** The outcome when it rests on a state that is neither known to hold nor known not to. */
-function unsettled(names: Reads, { states }: Situation): Outcome | undefined {
+function unsettled(names: Iterable<string> | "all", { states }: Situation): Outcome | undefined {
+  if (states.open.size === 0 && states.unknown.size === 0) return undefined;
   const among = (set: ReadonlySet<string>): string | undefined =>
-    [...set].find((one) => names === "all" || names.has(one));
+    [...(names === "all" ? set : names)].find((one) => set.has(one));
   if (among(states.open)) return OPEN;
   const unknown = among(states.unknown);
   return unknown === undefined ? undefined : failed(`the state ${unknown} could not be detected`);
@@ -80,15 +79,13 @@ function unsettled(names: Reads, { states }: Situation): Outcome | undefined {
 
 function inOutcome(names: readonly string[], situation: Situation): Outcome {
   if (names.some((name) => situation.states.held.has(name))) return HOLDS;
-  return (
-    unsettled(new Set(names), situation) ??
-    extend(fails(`it needs the state ${names.join(" or ")}`), { missing: names })
-  );
+  const why = `it needs the state ${names.join(" or ")}`;
+  return unsettled(names, situation) ?? { result: "fails", fixed: false, why, missing: names };
 }
 
 function notInOutcome(names: readonly string[], situation: Situation): Outcome {
   const held = names.find((name) => situation.states.held.has(name));
-  return held ? fails(`the state ${held} holds`) : (unsettled(new Set(names), situation) ?? HOLDS);
+  return held ? fails(`the state ${held} holds`) : (unsettled(names, situation) ?? HOLDS);
 }
 
 function whenOutcome(condition: Condition, situation: Situation): Outcome {
@@ -104,8 +101,7 @@ function whenOutcome(condition: Condition, situation: Situation): Outcome {
   return readsArgs || readsStates ? outcome : { ...outcome, fixed: true };
 }
 
-function secretOutcome(wanted: boolean | undefined, { request, facts }: Situation): Outcome | undefined {
-  if (wanted === undefined) return undefined;
+function secretOutcome(wanted: boolean, { request, facts }: Situation): Outcome {
   if (!request.args) return OPEN;
   return wanted === (facts.carriesSecret ?? false) ? HOLDS : fails(`the call carries ${wanted ? "no" : "a"} secret`);
 }

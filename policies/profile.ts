@@ -22,12 +22,13 @@ export interface Profile {
 const MOST_DANGEROUS_FIRST = ["destructive", "moderate", "safe"] as const;
 
 export function profileOf(policy: Policy, target: Target): Profile {
-  const { profiles } = policy.compiled;
-  const key = `${target.source}/${target.kind}/${target.name}`;
-  const known = profiles.get(key);
+  const { profiles, profilesByTarget } = policy.compiled;
+  const known = profilesByTarget.get(target);
   if (known) return known;
-  const profile = resolveProfile(policy, subjectOf(target));
+  const key = `${target.source}/${target.kind}/${target.name}`;
+  const profile = profiles.get(key) ?? resolveProfile(policy, subjectOf(target));
   profiles.set(key, profile);
+  profilesByTarget.set(target, profile);
   return profile;
 }
 

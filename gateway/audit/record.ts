@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { AuditAmendment, AuditEntry, AuditLog } from "../../adapters/store/audit-log.js";
 import type { Setup } from "../pipeline/parts.js";
-import { shorten } from "./shorten.js";
+import { shorten, sizeOf } from "./shorten.js";
 
 type Stored = Pick<AuditEntry, "args" | "input">;
 
@@ -27,6 +27,8 @@ export class Recorder {
   append(entry: AuditEntry): Promise<string> {
     const { policy, redactor } = this.setup();
     const limit = policy.config.audit.args_size;
+    const fitsAsItIs = sizeOf(entry) <= Math.min(limit, MIN_FIELD_SIZE) && redactor.json(entry) === entry;
+    if (fitsAsItIs) return this.log.append(entry.policy ? entry : { ...entry, policy: policy.hash });
     const { args, input, ...rest } = entry;
 
     // Masking comes first, since a cut could leave the start of a secret unrecognised.
@@ -37,8 +39,8 @@ export class Recorder {
     const altered = wasTruncated ? "truncated" : wasRedacted ? "redacted" : undefined;
 
     return this.log.append({
-      policy: policy.hash,
       ...shorten(redactor.json(rest), MIN_FIELD_SIZE),
+      policy: entry.policy ?? policy.hash,
       args: kept.args,
       input:
         altered && kept.input

@@ -5,7 +5,7 @@ const MIN_TEXT_LENGTH = 32;
 const MIN_KEYS = 24;
 
 /** Roughly the length of its JSON, without building it. */
-function sizeOf(value: unknown): number {
+export function sizeOf(value: unknown): number {
   if (typeof value === "string") return value.length + 3;
   if (typeof value !== "object" || value === null) return 6;
   let size = 2;

@@ -85,7 +85,7 @@ export async function judgeIn(
   if (!given)
     return judged(policy, { caller, room, target: subject.target }, { ...situation.facts, definitionChanged }, trace);
 
-  const named = await subject.source?.touches?.(subject.target.name, given);
+  const named = subject.source?.touches && (await subject.source.touches(subject.target.name, given));
   const { target, args, touched, unresolved } = await gatherTouches(policy, subject.target, given, named);
   const carriesSecret = redactor.finds(target.kind === "resource" ? target.name : given) || undefined;
   const facts = extend(situation.facts, { touched, unresolved, definitionChanged, carriesSecret });

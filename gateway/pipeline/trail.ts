@@ -1,8 +1,8 @@
 import type { Party } from "../../adapters/source.js";
-import type { AuditAmendment, AuditEntry } from "../../adapters/store/audit-log.js";
+import type { AuditAmendment, AuditEntry, DecisionInput } from "../../adapters/store/audit-log.js";
 import type { Judgement, Refusal } from "../../policies/decision.js";
 import { messageOf } from "../../policies/errors.js";
-import { extend } from "../../policies/json.js";
+import type { JsonObject } from "../../policies/json.js";
 import { qualifiedName } from "../../policies/match/selector.js";
 import type { Asked } from "./asked.js";
 import type { Entry } from "./entry.js";
@@ -70,22 +70,27 @@ export class Trail {
   }
 
   #entry(): AuditEntry {
-    const { judgement, asked } = this;
-    const { agent, user, session } = this.party;
+    const { judgement, asked, party } = this;
     const args = asked.args ?? { argument: asked.params.argument };
-    const detail = asked.via === undefined ? undefined : { via: asked.via };
-    const call = { event: "call", agent, user, session, method: asked.method, args, detail } as const;
-    if (!judgement) return { ...call, decision: "block" };
-
-    const { policy, request, facts, decision } = judgement;
-    const scopeChange = decision.verdict === "block" ? undefined : decision.scopeChange;
-    return extend(call, {
-      tool: qualifiedName(request.target),
-      decision: decision.verdict,
-      rule: decision.rule,
-      reason: decision.reason,
-      policy: policy.hash,
-      input: { request: request.args === args ? { ...request, args: undefined } : request, facts, scopeChange },
-    });
+    return {
+      event: "call",
+      agent: party.agent,
+      user: party.user,
+      session: party.session,
+      method: asked.method,
+      tool: judgement && qualifiedName(judgement.request.target),
+      args,
+      decision: judgement?.decision.verdict ?? "block",
+      rule: judgement?.decision.rule,
+      reason: judgement?.decision.reason,
+      policy: judgement?.policy.hash,
+      input: judgement && inputOf(judgement, args),
+      detail: asked.via === undefined ? undefined : { via: asked.via },
+    };
   }
+}
+
+function inputOf({ request, facts, decision }: Judgement, storedArgs: JsonObject): DecisionInput {
+  const scopeChange = decision.verdict === "block" ? undefined : decision.scopeChange;
+  return { request: request.args === storedArgs ? { ...request, args: undefined } : request, facts, scopeChange };
 }

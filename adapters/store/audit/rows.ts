@@ -11,7 +11,12 @@ export const ROW_COLUMNS = ["id", "at", ...FILTER_COLUMNS, "body"] as const;
 /** An entry as it is read, with the bodies of its amendments, oldest first, a line each. */
 export type Selected = Pick<StoredRecord, (typeof ROW_COLUMNS)[number]> & { readonly amendments: string | null };
 
-export function contentOfEntry({ event, agent, session, tool, decision, ...body }: AuditEntry): Content {
+type Body = Record<Exclude<keyof AuditEntry, (typeof FILTER_COLUMNS)[number]>, unknown>;
+
+export function contentOfEntry(entry: AuditEntry): Content {
+  const { event, agent, session, tool, decision } = entry;
+  const { user, method, args, rule, reason, outcome, duration_ms, approved_by, policy, input, detail } = entry;
+  const body: Body = { user, method, args, rule, reason, outcome, duration_ms, approved_by, policy, input, detail };
   return {
     at: Date.now(),
     amends: null,

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type Durability, StoreUnavailableError } from "../engine.js";
 import { Connection } from "./connection.js";
 import { watchIdentity } from "./files.js";
+import { Flusher } from "./flusher.js";
 import { Version } from "./version.js";
 
 const LOCK_WAIT_MS = 10_000;
@@ -22,6 +23,7 @@ export class Writer {
   readonly #file: string;
   readonly #connection: Connection;
   readonly #version: Version;
+  readonly #flusher: Flusher;
   #turns = 0;
   #lastTurn: Promise<unknown> = Promise.resolve();
   #durability: Durability | undefined;
@@ -32,6 +34,7 @@ export class Writer {
     this.#file = file;
     this.#connection = new Connection(file, 0);
     this.#version = new Version(this.#connection);
+    this.#flusher = new Flusher(`${file}-wal`);
   }
 
   /** Apart from the constructor, since it changes the file. */
@@ -112,6 +115,7 @@ export class Writer {
   #commit<Result>(result: Result): Result {
     this.#checkIdentity?.();
     this.#connection.run(COMMIT);
+    if (this.#durability === "written") this.#flusher.soon();
     return result;
   }
 
