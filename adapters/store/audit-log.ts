@@ -43,7 +43,7 @@ export interface AuditEntry {
   readonly decision?: Verdict;
   readonly rule?: string;
   readonly reason?: string;
-  /** `ok`, `error`, `cancelled`, `hidden`, `unknown` or a refusal's code. Absent until the call ends. */
+  /** `ok`, `error`, `cancelled`, `hidden`, `unknown`, `invalid` or a refusal's code. Absent until the call ends. */
   readonly outcome?: string;
   readonly duration_ms?: number;
   readonly approved_by?: string;

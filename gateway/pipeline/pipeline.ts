@@ -12,8 +12,9 @@ import { answerRefusal, NOT_RECORDED, refusalError, Refused, SHUTTING_DOWN, tooM
 import { roomAt } from "./rooms.js";
 import type { Exchange, Greeting, Service, Visitor, Watch } from "./service.js";
 import { sessionId } from "./session-id.js";
-import { identify, openStanding, peekStanding } from "./standing.js";
+import { identify, openStanding, peekStanding, type Standing } from "./standing.js";
 import { Trail } from "./trail.js";
+import { recordUnheard } from "./unheard.js";
 import { Watcher } from "./watcher.js";
 import { Watchers } from "./watchers.js";
 
@@ -58,7 +59,7 @@ export class Pipeline implements Service {
     try {
       const list = LIST_METHODS.get(method);
       if (list) return await this.#listing.list(await openStanding(this.parts, visitor), method, list, params);
-      return await this.#call(visitor, parseAsked(method, params), exchange);
+      return await this.#call(visitor, { method, params }, exchange);
     } catch (error) {
       return answerRefusal(method, this.#refusalFor(error));
     } finally {
@@ -115,10 +116,17 @@ export class Pipeline implements Service {
     if (this.callsInFlight === 0) this.#onIdle?.();
   }
 
-  async #call(visitor: Visitor, outer: Asked, exchange: Exchange): Promise<JsonObject | InputRequired> {
+  async #call(visitor: Visitor, request: Required<Message>, exchange: Exchange): Promise<JsonObject | InputRequired> {
     const { parts } = this;
-    const turnedAway = this.#turnAway(outer);
-    const standing = await openStanding(parts, visitor);
+    const turnedAway = this.#turnAway(request.params);
+    let outer: Asked, standing: Standing;
+    try {
+      outer = parseAsked(request.method, request.params);
+      standing = await openStanding(parts, visitor);
+    } catch (error) {
+      if (error instanceof RpcError) await recordUnheard(parts, visitor, request, error);
+      throw error;
+    }
     if (turnedAway) {
       const entry = outer.find(parts.setup.catalogues.for(standing.party));
       await new Trail(parts, standing.party, outer).refuse(turnedAway.error, turnedAway, entry);
@@ -132,7 +140,7 @@ export class Pipeline implements Service {
     return new Call(parts, this.#parking, standing, unwrapped?.inner ?? outer, exchange).run();
   }
 
-  #turnAway({ params }: Asked): Refusal | undefined {
+  #turnAway(params: JsonObject): Refusal | undefined {
     const isRetry = params.requestState !== undefined;
     if (this.isDraining && !(isRetry && this.#parking.size > 0)) return SHUTTING_DOWN;
     const limit = this.parts.setup.policy.config.limits.calls_in_flight;

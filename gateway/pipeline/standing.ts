@@ -11,7 +11,7 @@ import type { Parts } from "./parts.js";
 import type { Visitor } from "./service.js";
 import { sessionId } from "./session-id.js";
 
-/** Where a visitor stands at this moment. It is read from the store for each request, and never cached. */
+/** Where a visitor stands at this moment. The store is asked anew for each request. */
 export interface Standing extends OpenSession {
   readonly visitor: Visitor;
   readonly party: Party;

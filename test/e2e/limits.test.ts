@@ -53,6 +53,12 @@ describe.each(ERAS)("a %s client", (era) => {
     expect(jsonOf(await echo()).name).toBe("echo");
   });
 
+  test("has a malformed call refused and recorded", async () => {
+    await expect(call(client, "web__echo", [era])).rejects.toThrow("must be an object");
+    const row = { agent: era, tool: "web__echo", decision: "block", outcome: "invalid" };
+    expect((await project.json("audit")).at(-1)).toMatchObject(row);
+  });
+
   test("is refused a request over limits.request_size", async () => {
     await expect(echo({ mark: "large", text: "x".repeat(65_536) })).rejects.toThrow("limits.request_size");
     expect([arrived("large"), jsonOf(await echo()).name]).toEqual([0, "echo"]);
@@ -87,5 +93,10 @@ test("beyond limits.sessions, a new session is refused and an existing one carri
     const attempt = connectAs(era, era, "?session=late").then((client) => call(client, "web__echo"));
     await expect(attempt).rejects.toThrow("limits.sessions");
   }
+  expect((await project.json("audit")).at(-1)).toMatchObject({
+    agent: "modern",
+    tool: "web__echo",
+    rule: "limits.sessions",
+  });
   for (const client of existing) expect(jsonOf(await call(client, "web__echo")).name).toBe("echo");
 });

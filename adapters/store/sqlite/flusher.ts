@@ -24,7 +24,11 @@ export class Flusher {
     this.#isDue = false;
     try {
       const log = await open(this.logFile, "r+");
-      await log.datasync().finally(() => log.close());
+      try {
+        await log.datasync();
+      } finally {
+        await log.close();
+      }
     } catch {
       // The store has been closed, or is failing: then the next commit says so.
     }

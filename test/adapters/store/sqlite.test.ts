@@ -1,4 +1,5 @@
 import { chmodSync, copyFileSync, readdirSync, readFileSync, renameSync, rmSync, statSync } from "node:fs";
+import { setImmediate } from "node:timers/promises";
 import { sql } from "kysely";
 import Libsql from "libsql";
 import { afterEach, beforeEach, expect, it } from "vitest";
@@ -57,6 +58,23 @@ it("waits for another process's lock without holding up reads or the event loop"
   other.exec("commit");
   other.close();
   expect(await (await open()).audit.get(await appended)).toMatchObject({ event: "call" });
+});
+
+it("reads a session anew after any other connection's commit, even one that sends no event", async () => {
+  const store = await open();
+  await store.sessions.open({ id: "s", agent: "ann", idleMs: 60_000, maxSessions: 1 });
+  await store.audit.append({ event: "call" });
+  const other = new Libsql(file);
+  project.onClose(() => other.close());
+  // Enough rounds for reads to stop waiting for company.
+  for (let round = 0; round < 40; round++) {
+    const before = await store.sessions.get("s");
+    await store.audit.append({ event: "call" });
+    expect(await store.sessions.get("s")).toBe(before);
+    other.prepare("update sessions set state = ?").run([JSON.stringify({ entered: [round] })]);
+    await setImmediate();
+    expect((await store.sessions.get("s")).state.entered).toEqual([round]);
+  }
 });
 
 it("refuses writes while it is full, then goes on with the chain unbroken", async () => {
