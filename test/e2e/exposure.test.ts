@@ -83,6 +83,12 @@ describe.each(ERAS)("a %s client", (era) => {
     expect(await toolNames(await open("namespaces", "?room=code"))).toEqual(["git"]);
   });
 
+  test("learns the rooms from the capabilities", async () => {
+    expect((await open("flat")).getServerCapabilities().experimental).toEqual({
+      scopegate: { rooms: ["code"], stateAware: true },
+    });
+  });
+
   test("reads a room as a resource", async () => {
     const { contents } = await (await open("flat")).readResource({ uri: "room://code" });
     expect(JSON.parse(contents[0].text).tools.map(({ name }) => name)).toEqual(["git__commit", "git__list_branches"]);

@@ -18,7 +18,7 @@ export const PIPELINE_METHODS: ReadonlySet<string> = new Set([
 const MAX_SUBSCRIPTIONS = 1000;
 const MAX_URI_LENGTH = 8192;
 
-const SERVER_CAPABILITIES = ["tools", "prompts", "resources", "completions", "logging"];
+const SERVER_CAPABILITIES = ["tools", "prompts", "resources", "completions", "logging", "experimental"];
 
 export function serverCapabilities(offered: JsonObject): JsonObject {
   return Object.fromEntries(Object.entries(offered).filter(([name]) => SERVER_CAPABILITIES.includes(name)));
