@@ -74,6 +74,15 @@ function concealment({ policy, request, profile }: Situation, outcomes: readonly
 
 function changedDefinition({ facts }: Situation): Denial | undefined {
   if (!facts.definitionChanged) return undefined;
+  if (facts.lockFileBroken) {
+    const reason = "The lock file is corrupt or unreadable, so no tool can be compared with its pin";
+    return refuse(
+      "tool_changed",
+      Check.pins,
+      reason,
+      "An operator must restore it; `scopegate pin` says what is wrong.",
+    );
+  }
   const hint = "An operator must review it with `scopegate pin accept`.";
   return refuse("tool_changed", Check.pins, "The tool is new, or its definition changed since it was pinned", hint);
 }

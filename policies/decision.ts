@@ -74,6 +74,8 @@ export interface Facts {
   readonly rememberedNodes?: readonly string[];
   /** The lock file has no pin for the tool, or another one. */
   readonly definitionChanged?: boolean;
+  /** There is a lock file, but no pin can be read from it. */
+  readonly lockFileBroken?: boolean;
   readonly carriesSecret?: boolean;
   readonly limitReached?: { readonly rule: string; readonly retryAfterS: number };
 }

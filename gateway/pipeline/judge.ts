@@ -82,13 +82,19 @@ export async function judgeIn(
   const { policy, redactor } = bench.setup;
   const { caller, room } = situation;
   const definitionChanged = isWithheld(bench, subject) || undefined;
+  const lockFileBroken = (definitionChanged && bench.pins?.error !== undefined) || undefined;
   if (!given)
-    return judged(policy, { caller, room, target: subject.target }, { ...situation.facts, definitionChanged }, trace);
+    return judged(
+      policy,
+      { caller, room, target: subject.target },
+      { ...situation.facts, definitionChanged, lockFileBroken },
+      trace,
+    );
 
   const named = subject.source?.touches && (await subject.source.touches(subject.target.name, given));
   const { target, args, touched, unresolved } = await gatherTouches(policy, subject.target, given, named);
   const carriesSecret = redactor.finds(target.kind === "resource" ? target.name : given) || undefined;
-  const facts = extend(situation.facts, { touched, unresolved, definitionChanged, carriesSecret });
+  const facts = extend(situation.facts, { touched, unresolved, definitionChanged, lockFileBroken, carriesSecret });
   return judged(policy, { caller, room, target, args }, facts, trace);
 }
 

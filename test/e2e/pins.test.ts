@@ -89,6 +89,10 @@ describe("pins", () => {
     for (const client of Object.values(clients)) {
       await expect.poll(() => upstreamTools(client)).toEqual([]);
       expect(await toolNames(client)).not.toEqual([]);
+      expect(jsonOf(await call(client, "calc__mul"))).toMatchObject({
+        error: "tool_changed",
+        reason: expect.stringContaining("The lock file is corrupt"),
+      });
     }
     expect(gateway.stderr).toContain("Cannot use the lock file");
     const { code, stderr } = await project.run("pin", "accept");
