@@ -159,7 +159,10 @@ function permission(outcomes: readonly RuleOutcome[], { question }: Admission): 
   const forOperator = asks.find(({ rule }) => rule.config.approvers === "operator");
   const asking = forOperator ?? asks[0];
   if (asking) {
-    const reason = [reasonOf(asking, "A person must agree, by"), question].filter(Boolean).join(". ");
+    // One yes answers every rule that asks, so the person is given every reason.
+    const explained = [asking, ...asks.filter(({ rule }) => rule.config.reason !== undefined)];
+    const reasons = new Set(explained.map((outcome) => reasonOf(outcome, "A person must agree, by")));
+    const reason = [...reasons, question].filter(Boolean).join(". ");
     return { verdict: "ask", rule: asking.rule.id, reason, ...(forOperator && { operatorOnly: true }) };
   }
   if (question) return { verdict: "ask", rule: Check.readScope, reason: question };

@@ -311,3 +311,14 @@ test("a built-in's listing leaves out what a call could not reach unasked", () =
   ]);
   expect(mayReach(judgement, { kind: "path", value: "/app/.scopegate" })).toBe(false);
 });
+
+test("a person is given the reason of every rule that asks", () => {
+  const rules = [
+    { id: "big", ask: "a/b", reason: "It is large" },
+    { id: "leak", ask: "a/b", reason: "It may leak" },
+  ];
+  expect(judge(load({ default: "allow", rules }), "a/b", {})).toMatchObject({
+    rule: "big",
+    reason: "It is large. It may leak",
+  });
+});
