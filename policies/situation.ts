@@ -29,7 +29,9 @@ export function situationOf(policy: Policy, request: PolicyRequest, facts: Facts
   const profile = profileOf(policy, target);
   const kinds = kindsOf(target, profile);
   const given = facts.touched ?? (args ? [] : listedFile(target));
-  const touched = profile.recursive ? given.map((touch) => ({ ...touch, recursive: true })) : given;
+  const danger = dangerOf(policy, target, profile);
+  const labelled = profile.recursive ? given.map((touch) => ({ ...touch, recursive: true })) : given;
+  const touched = withFoldersToBe(labelled, danger);
   const omitted = args ? kinds.filter((kind) => leavesOut(kind, request, profile, given)) : [];
   const unresolved = [
     ...(facts.unresolved ?? []),
@@ -41,12 +43,18 @@ export function situationOf(policy: Policy, request: PolicyRequest, facts: Facts
     request,
     facts,
     profile,
-    danger: dangerOf(policy, target, profile),
+    danger,
     states,
     kinds,
     touched,
     unresolved,
   };
+}
+
+/** Where a folder is moved or copied to, there is no folder yet, but there will be. */
+function withFoldersToBe(touched: readonly Touch[], danger: Danger): readonly Touch[] {
+  const carriesFolder = touched.some((touch) => touch.folder === true && carriesAlong({ danger }, touch));
+  return carriesFolder ? touched.map((touch) => ({ ...touch, folder: true })) : touched;
 }
 
 /** A listed `file:` resource names its path already, so one that no read could reach is left out of the list. */
@@ -77,6 +85,6 @@ function leavesOut(
 }
 
 /** Whether the call could move, change or delete what lies beneath this path. */
-export function carriesAlong({ danger }: Situation, touch: Touch): boolean {
+export function carriesAlong({ danger }: Pick<Situation, "danger">, touch: Touch): boolean {
   return touch.recursive === true && danger !== "safe";
 }

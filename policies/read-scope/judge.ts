@@ -1,5 +1,5 @@
 import type { Denial } from "../decision.js";
-import { carriesAlong, type Situation } from "../situation.js";
+import type { Situation } from "../situation.js";
 import { block, Check } from "../verdicts.js";
 import { type Admission, admitNodes, ADMITTED } from "./admission.js";
 import { ownerOf } from "./index.js";
@@ -20,15 +20,11 @@ export function judgeReadScope(situation: Situation): Admission | Denial {
   return unknownData(situation, standing) ?? unownedData(situation) ?? (request.args ? admission : ADMITTED);
 }
 
-function* nodesNeeded(situation: Situation, { graph }: Standing): Iterable<string> {
-  const { policy, touched } = situation;
-  // Where a folder is moved or copied to, there is no folder yet, but there will be.
-  const carriesFolder = touched.some((touch) => touch.folder === true && carriesAlong(situation, touch));
+function* nodesNeeded({ policy, touched }: Situation, { graph }: Standing): Iterable<string> {
   for (const touch of touched) {
     const owner = ownerOf(policy, touch);
     if (owner !== undefined) yield owner;
-    if (touch.recursive)
-      yield* graph.owners.get(touch.kind)?.beneath(carriesFolder ? { ...touch, folder: true } : touch) ?? [];
+    if (touch.recursive) yield* graph.owners.get(touch.kind)?.beneath(touch) ?? [];
   }
 }
 

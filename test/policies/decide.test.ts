@@ -20,6 +20,12 @@ const TOOLS = {
   "hub/*": { touches: { repo: "{owner}/{repo}" } },
 };
 const policyOf = (rules, more = {}) => load({ states: STATES, tools: TOOLS, rules, ...more });
+const moving = (folder) => ({
+  touched: [
+    { kind: "path", value: "/z", folder },
+    { kind: "path", value: "/srv/a", folder: false },
+  ],
+});
 const has = (...parameters) => ({ target: { parameters } });
 
 describe("one rule beside an allow-all", () => {
@@ -103,6 +109,8 @@ describe("touching", () => {
     ["files/move", { source: "/y/conf", destination: "/x" }, {}, "blocked_by_policy env"],
     ["files/move", { source: "/data/open", destination: "/x" }, {}, "allow all"],
     ["files/move", { source: "/srv/a" }, { touched: [{ kind: "path", value: "/srv/a", folder: false }] }, "allow all"],
+    ["files/move", { source: "/z", destination: "/srv/a" }, moving(true), "blocked_by_policy env"],
+    ["files/move", { source: "/z", destination: "/srv/a" }, moving(false), "allow all"],
     ["hub/get", { owner: "acme", repo: "open" }, {}, "allow all"],
     ["hub/get", { owner: "ACME", repo: "Secret" }, {}, "blocked_by_policy hub"],
     ["hub/get", { owner: "acme" }, has("owner", "repo"), "blocked_by_policy hub"],
