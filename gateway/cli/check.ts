@@ -1,7 +1,8 @@
 import type { Command } from "commander";
 import { readPolicy } from "../../adapters/policy-file.js";
 import type { Source } from "../../adapters/source.js";
-import { type Diagnostic, formatDiagnostic, PolicyError } from "../../policies/errors.js";
+import { type Diagnostic, formatDiagnostic, messageOf, PolicyError } from "../../policies/errors.js";
+import { lockFileOf, readLock } from "../pins/lock-file.js";
 import { printable } from "../printable.js";
 import type { Drift } from "../review/drift.js";
 import { policyFileOf } from "./support/options.js";
@@ -34,10 +35,20 @@ export function define(command: Command): void {
 async function check(file: string, { connect }: CheckOptions): Promise<Finding[]> {
   try {
     const warnings = readPolicy(file).warnings.map((warning): Finding => ({ severity: "warning", ...warning }));
-    return connect ? [...warnings, ...(await checkAgainstServers(file))] : warnings;
+    return [...warnings, ...checkLock(file), ...(connect ? await checkAgainstServers(file) : [])];
   } catch (error) {
     if (!(error instanceof PolicyError)) throw error;
     return error.diagnostics.map((diagnostic) => ({ severity: "error", ...diagnostic }));
+  }
+}
+
+function checkLock(policyFile: string): Finding[] {
+  const file = lockFileOf(policyFile);
+  try {
+    readLock(file);
+    return [];
+  } catch (error) {
+    return [{ severity: "error", file, line: 1, column: 1, message: messageOf(error) }];
   }
 }
 

@@ -81,7 +81,11 @@ export class Call {
     const { source, absent } = admitted.entry;
     if (absent) {
       // Its last error may quote what it printed, which is for the operator alone.
-      throw new SourceFailure("upstream_unavailable", `${source.name} has not started; \`scopegate status\` says why`);
+      const why =
+        source.status().state === "needs_login"
+          ? `needs an operator to run \`scopegate login ${source.name}\``
+          : "has not started; `scopegate status` says why";
+      throw new SourceFailure("upstream_unavailable", `${source.name} ${why}`);
     }
     if (exchange.signal.aborted) throw new SourceFailure("upstream_unavailable", "The call was cancelled");
     const round = { exchange, params: this.asked.params };

@@ -12,10 +12,14 @@ const BUILT_IN_KINDS = new Map([
   ["context", PATH_KIND],
 ]);
 
+const LIKE_PATH = /^(?:path|file|folder|dir|directory)s?$/i;
+
 /** Points out what is valid but can have no effect, or less than it seems to. */
 export function warnOfIdleEntries(config: PolicyConfig, compiled: Compiled, findings: Findings): void {
   warnOfSelectors(config, compiled, findings);
-  warnOfTouching(config, compiled, findings);
+  const kinds = kindsInUse(config, compiled);
+  warnOfTouching(compiled.rules, kinds, findings);
+  warnOfClaims(config, kinds, findings);
   warnOfPathsByOtherNames(config, findings);
   if (config.default === "block") warnOfLoneAsks(compiled.rules, findings);
 }
@@ -48,9 +52,26 @@ function warnOfSelectors(config: PolicyConfig, compiled: Compiled, findings: Fin
   }
 }
 
-function warnOfTouching(config: PolicyConfig, { rules, labels }: Compiled, findings: Findings): void {
+function kindsInUse({ builtin }: PolicyConfig, { labels }: Compiled): Set<string> {
   const kinds = new Set(labels.flatMap(({ touches }) => touches.map(({ kind }) => kind)));
-  for (const source of Object.keys(config.builtin)) kinds.add(BUILT_IN_KINDS.get(source) ?? "");
+  for (const source of Object.keys(builtin)) kinds.add(BUILT_IN_KINDS.get(source) ?? "");
+  return kinds;
+}
+
+function warnOfClaims({ scope }: PolicyConfig, kinds: ReadonlySet<string>, findings: Findings): void {
+  const known = [...new Set([...kinds, ...BUILT_IN_KINDS.values()])];
+  for (const [id, { owns = {} }] of Object.entries(scope?.nodes ?? {})) {
+    for (const [kind, globs] of Object.entries(owns)) {
+      const path = ["scope", "nodes", id, "owns", kind];
+      const bare = kind === "knowledge" ? globs.find((glob) => !/[:*]/.test(glob)) : undefined;
+      if (bare !== undefined) findings.warn(path, `matches no knowledge scope: write ${bare}:* for a namespace`);
+      if (!known.includes(kind) && !LIKE_PATH.test(kind))
+        findings.warn(path, `no entry of \`tools\` says which arguments name a ${kind}${suggestion(kind, known)}`);
+    }
+  }
+}
+
+function warnOfTouching(rules: readonly Rule[], kinds: ReadonlySet<string>, findings: Findings): void {
   for (const { index, effect, config: rule } of rules) {
     for (const [kind, globs] of Object.entries(rule.touching ?? {})) {
       const path = ["rules", index, "touching", kind];
@@ -66,7 +87,7 @@ function warnOfTouching(config: PolicyConfig, { rules, labels }: Compiled, findi
 function warnOfPathsByOtherNames({ tools, scope }: PolicyConfig, findings: Findings): void {
   const check = (path: KeyPath, byKind: object = {}): void => {
     for (const kind of Object.keys(byKind)) {
-      if (kind === PATH_KIND || !/^(?:path|file|folder|dir|directory)s?$/i.test(kind)) continue;
+      if (kind === PATH_KIND || !LIKE_PATH.test(kind)) continue;
       findings.warn([...path, kind], `is compared as plain text: only the kind "${PATH_KIND}" is judged as a path`);
     }
   };

@@ -95,6 +95,7 @@ describe("pins", () => {
       });
     }
     expect(gateway.stderr).toContain("Cannot use the lock file");
+    expect(await project.run("check")).toMatchObject({ code: 1, stderr: expect.stringContaining("the lock file") });
     const { code, stderr } = await project.run("pin", "accept");
     expect([code, stderr]).toEqual([1, expect.stringContaining(`Cannot use the lock file ${file}`)]);
     expect(readFileSync(file, "utf8")).toBe("{");

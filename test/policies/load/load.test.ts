@@ -308,6 +308,14 @@ test.each([
     "[]\ntools: { files/*: { touches: { file: path } } }",
     '4:32 tools.files/*.touches.file: is compared as plain text: only the kind "path" is judged as a path',
   ],
+  [
+    "[]\nscope: { nodes: { a: { owns: { projects: a } } } }\nbuiltin: { scope: {} }",
+    '4:32 scope.nodes.a.owns.projects: no entry of `tools` says which arguments name a projects; did you mean "project"?',
+  ],
+  [
+    "[]\nscope: { nodes: { a: { owns: { knowledge: a } } } }\nbuiltin: { scope: {} }",
+    "4:32 scope.nodes.a.owns.knowledge: matches no knowledge scope: write a:* for a namespace",
+  ],
   ["[{ allow: files/* }, { allow: files/* }]", "3:29 rules[1]: repeats the rule on line 3"],
   ['[{ ask: "files/{a,write_*}" }, { allow: "*/w*" }]', undefined],
 ])("rules that can do nothing are warned of: %s", (rules, warning) => {
