@@ -22,7 +22,7 @@ interface EntryOptions {
 export function define(command: Command): void {
   command
     .argument("[node]", "the home node of the client's sessions")
-    .addOption(new Option("--client <name>", "whose settings it is for").choices(CLIENTS).default("claude"))
+    .addOption(new Option("--client <name>", "whose settings it is for").choices(CLIENTS).default("claude-code"))
     .option("--agent <name>", "the agent that the client acts as")
     .option("--room <name>", "offer only this room's tools")
     .option("--stdio", "have the client start the gateway, as Claude Desktop needs")

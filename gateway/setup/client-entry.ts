@@ -1,6 +1,6 @@
 import { stringify as toToml } from "smol-toml";
 
-export const CLIENTS = ["claude", "cursor", "vscode", "codex"] as const;
+export const CLIENTS = ["claude-code", "cursor", "vscode", "codex"] as const;
 export type ClientName = (typeof CLIENTS)[number];
 
 /** How a client reaches the gateway. A token is only ever named, never written out. */
@@ -14,12 +14,14 @@ function entryFor(client: ClientName, way: Way): object {
   if ("command" in way) return client === "vscode" ? { type: "stdio", ...way } : way;
   const { url, tokenVariable } = way;
   if (client === "codex") return { url, bearer_token_env_var: tokenVariable };
-  const headers = tokenVariable && { Authorization: `Bearer \${${client === "claude" ? "" : "env:"}${tokenVariable}}` };
+  const headers = tokenVariable && {
+    Authorization: `Bearer \${${client === "claude-code" ? "" : "env:"}${tokenVariable}}`,
+  };
   return { type: client === "cursor" ? undefined : "http", url, headers };
 }
 
 /** The text to paste into the client's settings. */
-export function clientEntry(way: Way, client: ClientName = "claude"): string {
+export function clientEntry(way: Way, client: ClientName = "claude-code"): string {
   const servers = { [NAME]: entryFor(client, way) };
   if (client === "codex") return toToml({ mcp_servers: servers }).trim();
   return JSON.stringify({ [client === "vscode" ? "servers" : "mcpServers"]: servers }, undefined, 2);
