@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import { HEADER_NAME } from "../../policies/header-name.js";
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import { ErrorCode, type Message, RpcError } from "../rpc.js";
 
@@ -27,7 +28,6 @@ const NAMING_PARAM = new Map([
 
 const ENCODED_START = "=?base64?";
 const ENCODED_END = "?=";
-const FIELD_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 const FIELD_VALUE = /^[\t\x20-\x7e]*$/;
 const DECIMAL = /^-?\d+(?:\.\d+)?$/;
 
@@ -99,7 +99,7 @@ function markedBelow({ properties }: JsonObject, parent: readonly string[]): Mir
     if (!isJsonObject(property)) return [];
     const path = [...parent, key];
     const mark = property["x-mcp-header"];
-    if (typeof mark !== "string" || !FIELD_NAME.test(mark)) return markedBelow(property, path);
+    if (typeof mark !== "string" || !HEADER_NAME.test(mark)) return markedBelow(property, path);
     return [{ header: `mcp-param-${mark.toLowerCase()}`, path }];
   });
 }

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { HEADER_NAME } from "../../policies/header-name.js";
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import type { ListKind, ListName } from "./lists.js";
 import { looksCompilable, withObjectProperties } from "./schemas.js";
@@ -6,7 +7,6 @@ import { looksCompilable, withObjectProperties } from "./schemas.js";
 // Clients check a list as a whole, so one bad definition from one server would cost them every server's tools.
 
 const MAX_DEPTH = 200;
-const FIELD_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 const HINTS = ["readOnlyHint", "destructiveHint", "idempotentHint", "openWorldHint"];
 const ANNOTATIONS = [...HINTS, "title", "audience", "priority", "lastModified"];
 const MIRRORED_TYPES: readonly unknown[] = ["string", "integer", "number", "boolean"];
@@ -162,7 +162,7 @@ function marksAreValid(schema: unknown, seen: Set<string>): boolean {
   if (!isJsonObject(schema)) return true;
   const { "x-mcp-header": mark, type, properties } = schema;
   if (mark !== undefined) {
-    if (typeof mark !== "string" || !FIELD_NAME.test(mark) || seen.has(mark.toLowerCase())) return false;
+    if (typeof mark !== "string" || !HEADER_NAME.test(mark) || seen.has(mark.toLowerCase())) return false;
     seen.add(mark.toLowerCase());
     return MIRRORED_TYPES.includes(type);
   }

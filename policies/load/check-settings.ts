@@ -1,3 +1,4 @@
+import { HEADER_NAME } from "../header-name.js";
 import { compileRegex } from "../match/condition.js";
 import type { PolicyConfig, ServerConfig } from "../schema.js";
 import type { Findings, KeyPath } from "./findings.js";
@@ -6,7 +7,6 @@ import { BARE_VARIABLE, isUnfilled, startsWithBareVariable } from "./variables.j
 const LOOPBACK = /^(?:localhost|127(?:\.\d{1,3}){3}|::1|\[::1\])$/i;
 /** Node fires a timer of 25 days or more at once. */
 const LONGEST_TIMER_MS = 24 * 86_400_000;
-const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 
 /** What the schema cannot say of servers, callers and the other settings. */
 export function checkSettings(config: PolicyConfig, findings: Findings): void {

@@ -1,9 +1,9 @@
 import type { Caller, Touch } from "../decision.js";
 import { ScopegateError } from "../errors.js";
 import type { Policy } from "../policy.js";
-import type { ReadScope, ScopeChange } from "../session.js";
+import type { ScopeChange } from "../session.js";
 import { findNode, NodeLookupError } from "./graph.js";
-import { membersOf, seedOf, standingOf } from "./standing.js";
+import { seedOf, standingOf } from "./standing.js";
 
 /** The change that a home from the URL, a token or a flag makes. Throws if it is unknown or not for this agent. */
 export function hostHome(policy: Policy, caller: Caller, idOrName: string): ScopeChange {
@@ -15,11 +15,6 @@ export function hostHome(policy: Policy, caller: Caller, idOrName: string): Scop
   }
   const nodes = seedOf(standingOf(policy, caller), node.id);
   return { home: node.id, nodes, reason: "The host gave the home node", triggeredBy: "init" };
-}
-
-/** The home, its neighbours, then what was granted, in that order. */
-export function nodesInScope(policy: Policy, caller: Caller, readScope: ReadScope): string[] {
-  return membersOf(standingOf(policy, caller, readScope));
 }
 
 export function ownerOf(policy: Policy, touch: Touch): string | undefined {

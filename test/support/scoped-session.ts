@@ -1,7 +1,8 @@
 import { scopeSource } from "../../adapters/scope/source.js";
 import { withScopeChange } from "../../policies/advance.js";
 import { decide } from "../../policies/decide.js";
-import { hostHome, nodesInScope } from "../../policies/read-scope/index.js";
+import { hostHome } from "../../policies/read-scope/index.js";
+import { membersOf, standingOf } from "../../policies/read-scope/standing.js";
 import { FRESH_SESSION } from "../../policies/session.js";
 import { jsonOf } from "./clients.js";
 import { targetOf } from "./policy.js";
@@ -22,7 +23,7 @@ export class ScopedSession {
   ) {}
 
   get nodes() {
-    return nodesInScope(this.policy, this.caller, this.state.readScope);
+    return membersOf(standingOf(this.policy, this.caller, this.state.readScope));
   }
 
   homeIn(node) {

@@ -1,0 +1,2 @@
+/** A valid name for an HTTP header. */
+export const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
