@@ -149,10 +149,14 @@ export class Gateway implements Runtime {
 
   async unreadiness(): Promise<string | undefined> {
     if (this.service.isDraining) return "shutting down";
-    return this.store.ping().then(
-      () => undefined,
-      (error: unknown) => this.secrets.redactor.text(messageOf(error)),
-    );
+    try {
+      await this.store.ping();
+      return undefined;
+    } catch (error) {
+      // Anybody may ask, and the error says where the store is.
+      this.log.warn({ error: messageOf(error) }, "not ready");
+      return "the store is unavailable";
+    }
   }
 
   /** Refuses new calls, and resolves when those in flight have ended. */

@@ -28,6 +28,8 @@ export class Upkeep {
     chores.every(POLL_MS, "pins", () => parts.pins.refresh() && onPinsChanged());
     chores.every(POLL_MS * 2, "detectors", () => watchers.pollDetectors());
     chores.every(ANNOUNCE_MS, "presence", () => this.announce(), 0);
+    // The last report may have expired while the store was away.
+    parts.store.onEvent(({ type }) => void (type === "resync" && this.announce()));
     chores.every(POLL_MS, "expiry", () => this.#expireIfDue());
     chores.every(PRUNE_MS, "retention", () => this.#prune(), POLL_MS);
   }

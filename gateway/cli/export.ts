@@ -4,8 +4,10 @@ import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import type { Command } from "commander";
 import { messageOf, ScopegateError } from "../../policies/errors.js";
+import { printable } from "../printable.js";
 import { exportAll } from "../transfer/export.js";
 import { HEADER } from "../transfer/format.js";
+import { printError } from "./support/output.js";
 import { withStore } from "./support/workspace.js";
 
 async function writeToStdout(lines: AsyncIterable<string>): Promise<void> {
@@ -45,7 +47,9 @@ export function define(command: Command): void {
     .argument("[file]", "where to write; - is standard output", "-")
     .option("--json", "changes nothing: an export is always JSON Lines")
     .action((file: string) =>
-      withStore(command, async ({ database }) => {
+      withStore(command, async ({ database, sessions }) => {
+        const states = await sessions.globalStates();
+        if (states.length > 0) printError(`Manual states are not exported. Set now: ${printable(states.join(", "))}`);
         if (file === "-") return exportAll(database, writeToStdout);
         return exportAll(database, (lines) => writeToFile(file, lines)).catch((error: unknown) => {
           throw new ScopegateError(`Could not export to ${file}: ${messageOf(error)}`, { cause: error });

@@ -41,7 +41,7 @@ function askedByName(method: string, params: JsonObject, kind: "tool" | "prompt"
     name,
     args: objectAt(params, "arguments"),
     find: (catalogue) =>
-      kind === "tool" ? (catalogue.tools.get(name) ?? catalogue.absentTool(name)) : catalogue.prompts.get(name),
+      kind === "tool" ? (catalogue.tools.get(name) ?? catalogue.unlistedTool(name)) : catalogue.prompts.get(name),
     // Tasks would let a result leave by a way that the gateway does not mediate.
     forSource: ({ target, args }) =>
       extend(params, {

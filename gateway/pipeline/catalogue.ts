@@ -60,7 +60,7 @@ export class Catalogue {
    * A tool that is not listed under this name. A client may still hold an interim name, which goes on working.
    * A call to a server that never came up is answered with why, instead of with "unknown tool".
    */
-  absentTool(name: string): Entry | undefined {
+  unlistedTool(name: string): Entry | undefined {
     this.#interimTools ??= this.#named(
       (offer) => offer.tools,
       () => true,

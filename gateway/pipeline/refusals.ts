@@ -37,12 +37,14 @@ export function sourceFailed({ code, message }: Pick<SourceFailure, "code" | "me
 
 export const NOT_RECORDED: Refusal = {
   error: "upstream_unavailable",
+  rule: "store",
   reason: "The gateway could not check this request and write its audit record. Its store may be unavailable.",
   hint: RETRY_LATER,
 };
 
 export const STATE_NOT_SAVED: Refusal = {
   error: "outcome_unknown",
+  rule: "store",
   reason: "The result is withheld, because the gateway's store could not record the state that it causes.",
   hint: CHECK_FIRST,
 };

@@ -207,13 +207,17 @@ test("an export replaces an earlier one, and no other file", async () => {
 });
 
 test("an export can be piped into another store, and a cut one is refused", async () => {
-  const other = new Project({});
+  const other = new Project({ states: { frozen: { manual: true } } });
   project.onClose(() => other.close());
+  await other.run("state", "set", "frozen");
   const { stdout: backup } = await project.run("export");
   const importing = other.start("import");
   importing.child.stdin.end(backup);
   expect(await once(importing.child, "close")).toEqual([0, null]);
-  expect((await other.run("export")).stdout).toBe(backup);
+  expect(await other.run("export")).toMatchObject({
+    stdout: backup,
+    stderr: expect.stringContaining("Set now: frozen"),
+  });
   expect(await other.run("import", other.write("cut.jsonl", `${backup.split("\n")[0]}\n{"type":`))).toEqual({
     code: 1,
     stdout: "",

@@ -81,6 +81,7 @@ describePostgres("two gateways on one PostgreSQL", () => {
       expect(answer).toMatch(/store (is|may be) unavailable/);
     }
     expect(await readiness()).toEqual([503, 503]);
+    expect((await (await fetch(new URL("/readyz", urls[0]))).json()).reason).toBe("the store is unavailable");
 
     relay.restore();
     await expect.poll(readiness).toEqual([200, 200]);

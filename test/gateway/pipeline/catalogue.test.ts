@@ -16,7 +16,7 @@ function mount(name, prefix, ...names): any {
 const catalogueOf = (...mounts) => new Catalogue("", mounts);
 
 function leadsTo(catalogue, name) {
-  const entry = catalogue.tools.get(name) ?? catalogue.absentTool(name);
+  const entry = catalogue.tools.get(name) ?? catalogue.unlistedTool(name);
   return entry && `${entry.target.source}/${entry.target.name}`;
 }
 
