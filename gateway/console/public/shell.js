@@ -1,5 +1,5 @@
 /** @import { Status } from "../views/overview.js" */
-import { get, signOut } from "./lib/api.js";
+import { ApiError, get, signOut } from "./lib/api.js";
 import { h } from "./lib/dom.js";
 import { shortHash } from "./lib/format.js";
 import { poll } from "./lib/poll.js";
@@ -70,7 +70,7 @@ export function shell(signal) {
       update(operator, h("strong", {}, fresh.by), h("span", {}, `Scopegate ${fresh.version}`));
       showFrame();
     },
-    onError: () => update(health, h("span", { class: "pill bad" }, "No answer from the gateway; retrying")),
+    onError: (error) => update(health, h("span", { class: "pill bad" }, troubleOf(error))),
     inBackground: true,
   });
   addEventListener("hashchange", navigate, { signal });
@@ -103,6 +103,13 @@ function navLinks(status) {
 function healthOf({ policy, policy_error }) {
   if (policy_error) return h("a", { class: "pill bad", href: hrefOf("servers") }, "Policy edit rejected");
   return h("span", { class: "pill good" }, "Policy ", h("code", {}, shortHash(policy)));
+}
+
+/** @param {unknown} error */
+function troubleOf(error) {
+  return error instanceof ApiError && error.code === "unavailable"
+    ? "The store is down; retrying"
+    : "No answer; retrying";
 }
 
 function themeButton() {

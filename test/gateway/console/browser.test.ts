@@ -142,6 +142,28 @@ describeBrowser("the console in a browser", () => {
     await page.keyboard.press("Escape");
   });
 
+  it("says when the gateway hangs or its store is down, and recovers by itself", async () => {
+    const askAgain = () => page.evaluate("document.dispatchEvent(new Event('visibilitychange'))");
+    await page.clock.install();
+    await page.route("**/admin/**", () => {});
+    await askAgain();
+    await page.clock.fastForward("11");
+    await expect.poll(() => texts(".health, .records .pill")).toEqual(["No answer; retrying", "Not live"]);
+
+    await page.route("**/admin/**", (route) => route.fulfill({ status: 503, json: { error: "unavailable" } }));
+    await askAgain();
+    await visit("Approvals");
+    await expect
+      .poll(() => texts("[role=status]:is(.health, p)"))
+      .toEqual(["The store is down; retrying", "This list is not up to date."]);
+    await visit("Explain");
+    await expect.poll(() => texts(".state h3")).toEqual(["This could not be loaded", "Ask about a call"]);
+
+    await page.unrouteAll();
+    await askAgain();
+    await expect.poll(() => page.getByLabel("Tool").count()).toBe(1);
+  });
+
   it("signs out, and does not take the same link again", async () => {
     await button("Sign out").click();
     await page.getByLabel("Admin token").waitFor();

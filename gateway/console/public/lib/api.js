@@ -10,10 +10,12 @@ export class ApiError extends Error {
   /**
    * @param {number} status
    * @param {string} message
+   * @param {string} [code] The admin API's own, which a proxy's error lacks.
    */
-  constructor(status, message) {
+  constructor(status, message, code) {
     super(message.charAt(0).toUpperCase() + message.slice(1));
     this.status = status;
+    this.code = code;
   }
 }
 
@@ -62,7 +64,11 @@ export async function send(method, path, { query = {}, body } = {}) {
   // Another tab may have signed in anew while this request was under way.
   if (isRefused && csrfToken === localStorage.getItem(CSRF_KEY)) endSession("Your session has ended.");
   const answer = await response.json().catch(() => ({}));
-  throw new ApiError(response.status, answer.error_description ?? `The gateway answered ${response.status}.`);
+  throw new ApiError(
+    response.status,
+    answer.error_description ?? `The gateway answered ${response.status}.`,
+    answer.error,
+  );
 }
 
 /**

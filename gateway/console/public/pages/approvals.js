@@ -28,6 +28,7 @@ export function approvalsPage(signal) {
 
   /** @param {{ approvals: ApprovalRow[] }} answer */
   function show({ approvals }) {
+    list.classList.remove("stale");
     const pending = new Set(approvals.map(({ id }) => id));
     for (const [id, card] of cards) card.refresh(pending.has(id));
     for (const approval of approvals.slice(0, MAX_OPEN_CARDS).filter(({ id }) => !cards.has(id))) {
@@ -50,7 +51,13 @@ export function approvalsPage(signal) {
     refresh();
   }
 
-  const onError = (/** @type {unknown} */ error) => update(placeholder, failure(error));
+  /** @param {unknown} error */
+  function onError(error) {
+    summary.textContent = "This list is not up to date.";
+    list.classList.add("stale");
+    update(placeholder, failure(error));
+  }
+
   const refresh = poll(signal, { load: () => get("approvals"), onData: show, onError });
   const toolbar = h("div", { class: "toolbar" }, summary, clear);
   return h("div", { class: "stack" }, toolbar, placeholder, list);

@@ -3,6 +3,7 @@
 /** @import { Names } from "../../views/overview.js" */
 import { get, messageOf, send } from "../lib/api.js";
 import { h } from "../lib/dom.js";
+import { poll } from "../lib/poll.js";
 import { currentRoute } from "../lib/route.js";
 import { update } from "../lib/update.js";
 import { blank, callout, card, facts, steps, verdict } from "../parts/blocks.js";
@@ -13,7 +14,8 @@ import { failure, loading } from "../parts/live.js";
 /** @typedef {{ tool?: string, agent?: string, args?: object, states?: readonly string[], home?: string, room?: string }} Question */
 /** @typedef {{ decision: Verdict, rule: string, reason: string, steps: string[], refusal?: Refusal }} Explanation */
 
-export function explainPage() {
+/** @param {AbortSignal} signal */
+export function explainPage(signal) {
   const hint =
     "Describe a call to see how the policy in force decides it in a fresh session. Nothing is run or recorded.";
   const answer = h("div", { class: "body stack", "aria-live": "polite" }, blank("explain", "Ask about a call", hint));
@@ -27,8 +29,12 @@ export function explainPage() {
     if (turn === latest) update(answer, shown);
   }
 
-  Promise.all([get("names"), startingQuestion()]).then(
-    ([names, question]) => {
+  // Tried until it loads, and then no more, since a new form would lose what was typed.
+  const loaded = new AbortController();
+  poll(AbortSignal.any([signal, loaded.signal]), {
+    load: () => Promise.all([get("names"), startingQuestion()]),
+    onData([names, question]) {
+      loaded.abort();
       const form = questionForm(names, question);
       form.onsubmit = (event) => {
         event.preventDefault();
@@ -37,8 +43,8 @@ export function explainPage() {
       place.replaceChildren(form);
       if (question.tool) void ask(form);
     },
-    (error) => update(place, failure(error)),
-  );
+    onError: (error) => update(place, failure(error)),
+  });
   return h("div", { class: "columns explain" }, card("Call", undefined, place), card("Decision", undefined, answer));
 }
 

@@ -22,8 +22,9 @@ export function failure(error) {
  * @param {AbortSignal} signal
  * @param {() => Promise<Data>} load
  * @param {(data: Data) => Child} render
+ * @param {() => void} [onFailure]
  */
-export function live(signal, load, render) {
+export function live(signal, load, render, onFailure) {
   const element = h("div", { class: "live" }, loading());
   let hasData = false;
   const refresh = poll(signal, {
@@ -38,6 +39,7 @@ export function live(signal, load, render) {
       hasData &&= isPassing;
       element.classList.toggle("stale", hasData);
       if (!hasData) update(element, failure(error));
+      onFailure?.();
     },
   });
   return { element, refresh };

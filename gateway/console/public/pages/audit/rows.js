@@ -33,7 +33,7 @@ export function auditRows(signal, filters) {
   const controls = h("div", { class: "row" });
   /** @type {(before?: string) => Promise<Page>} */
   const load = (before) => get("audit", { ...filters(), brief: true, limit: PAGE_SIZE, before });
-  const view = live(signal, load, show);
+  const view = live(signal, load, show, () => update(controls, h("span", { class: "pill bad" }, "Not live")));
 
   /**
    * @param {Page} newest
@@ -126,7 +126,7 @@ function cellsOf(row) {
     agent,
     [subject, " ", h("span", { class: isCall ? "muted mono" : "muted" }, particulars)],
     rule,
-    isCall && outcomeOf(row),
+    (isCall || row.outcome !== undefined) && outcomeOf(row),
   ];
 }
 

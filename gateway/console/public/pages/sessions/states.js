@@ -28,8 +28,7 @@ export function stateSwitches(signal, session) {
     return h(
       "li",
       { "data-key": name },
-      h("div", {}, h("code", {}, name), h("p", { class: "muted" }, description)),
-      h("span", { class: "muted" }, elsewhere),
+      h("div", {}, h("code", {}, name), h("p", { class: "muted" }, description), h("p", {}, elsewhere)),
       h("button", { role: "switch", "aria-checked": String(isSet), "aria-label": name, onclick }),
     );
   }
