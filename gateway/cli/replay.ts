@@ -1,12 +1,11 @@
-import { resolve } from "node:path";
 import type { Command } from "commander";
-import { parsePolicy, readPolicyBytes } from "../../adapters/policy-file.js";
 import type { AuditLog } from "../../adapters/store/audit-log.js";
-import { PolicyError } from "../../policies/errors.js";
+import { ScopegateError } from "../../policies/errors.js";
 import type { Policy } from "../../policies/policy.js";
 import { parseTime } from "../audit/filter.js";
 import { printable } from "../printable.js";
-import { type Difference, Replay, REPLAYED_EVENTS } from "../review/replay/replay.js";
+import { readInPlaceOf } from "../review/draft.js";
+import { Replay, REPLAYED_EVENTS } from "../review/replay/replay.js";
 import { callsIn, Summary } from "../review/replay/summary.js";
 import { policyFileOf } from "./support/options.js";
 import { print, printError, write } from "./support/output.js";
@@ -34,36 +33,26 @@ export function define(command: Command): void {
     });
 }
 
-/** Its relative paths then mean what they will mean once it is live, wherever the draft is kept. */
-function readInPlaceOf(current: string, candidate: string): Policy {
-  const bytes = readPolicyBytes(candidate);
-  try {
-    return parsePolicy(bytes, current, { lenient: true });
-  } catch (error) {
-    if (!(error instanceof PolicyError)) throw error;
-    throw new PolicyError(error.diagnostics.map((diagnostic) => ({ ...diagnostic, file: resolve(candidate) })));
-  }
-}
-
 async function replay(audit: AuditLog, policy: Policy, { since, agent, json, exitCode }: ReplayOptions): Promise<void> {
   const from = since === undefined ? "" : parseTime(since).toISOString();
-  // Every call is replayed whatever is reported, since earlier ones shape their session.
-  const isWanted = (found?: Difference): found is Difference =>
-    !!found && found.at >= from && (agent ?? found.agent) === found.agent;
   const filter = { events: REPLAYED_EVENTS };
   const progress = progressOf(await audit.count(filter));
-  const run = new Replay(policy);
+  const run = new Replay(policy, (row) => row.at >= from && (agent ?? row.agent) === row.agent);
   const summary = new Summary();
   let reported = 0;
 
   for await (const rows of audit.read(filter)) {
-    const differences = rows.map((row) => run.next(row)).filter(isWanted);
+    const differences = rows.map((row) => run.next(row)).filter((found) => found !== undefined);
     reported += differences.length;
     progress(rows.length);
     if (!json) for (const difference of differences) summary.add(difference);
     else if (!(await write(differences.map((one) => `${printable(JSON.stringify(one))}\n`).join("")))) return;
   }
 
+  // A misspelt name must not read as good news.
+  if (agent !== undefined && run.calls === 0) {
+    throw new ScopegateError(`The audit log has no call by "${agent}"${since === undefined ? "" : ` since ${from}`}.`);
+  }
   const ending = `Replayed ${callsIn(run.calls)}: ${reported === 0 ? "none would be decided differently" : `${reported.toLocaleString("en")} to review`}.`;
   if (json) printError(ending);
   else print([...summary.lines(), ending].join("\n"));

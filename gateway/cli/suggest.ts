@@ -5,7 +5,7 @@ import { type FilterText, parseFilter } from "../audit/filter.js";
 import { load } from "../reload.js";
 import { suggestPolicy, usageIn } from "../review/suggest.js";
 import { policyFileOf } from "./support/options.js";
-import { print } from "./support/output.js";
+import { write } from "./support/output.js";
 import { withStore } from "./support/workspace.js";
 
 export function define(command: Command): void {
@@ -22,6 +22,6 @@ export function define(command: Command): void {
       const suggested = suggestPolicy(policy, text, usage);
       // Better an error here than a file that a running gateway rejects.
       parsePolicy(Buffer.from(suggested), policy.file, { lenient: true });
-      print(suggested);
+      await write(suggested);
     });
 }

@@ -11,16 +11,21 @@ import { builtInBlueprints } from "../blueprints.js";
 import { createRedactor } from "../redaction/redactor.js";
 import { readTestFile, type TestFile, testFileBeside } from "../review/cases/file.js";
 import { runTests, type TestReport } from "../review/cases/run.js";
+import { readInPlaceOf } from "../review/draft.js";
 import { policyFileOf } from "./support/options.js";
 import { print, printJson } from "./support/output.js";
 
 export function define(command: Command): void {
   command
     .argument("[file]", "the cases (default: policy.test.yaml beside policy.yaml)")
+    .option("--draft <file>", "the policy to test, read as if it stood in place of the current one")
     .option("--json", "print one JSON object a case, then one with the rules that no case reached")
-    .action(async (given: string | undefined, options: { json?: boolean }) => {
+    .action(async (given: string | undefined, options: { draft?: string; json?: boolean }) => {
       const policyFile = policyFileOf(command);
-      const policy = readPolicy(policyFile, { lenient: true });
+      const policy =
+        options.draft === undefined
+          ? readPolicy(policyFile, { lenient: true })
+          : readInPlaceOf(policyFile, options.draft);
       const file = given ?? testFileBeside(policyFile);
       const report = await runOnEmptyStore(policy, readTestFile(file));
       if (options.json) for (const line of [...report.results, { unreached: report.unreached }]) printJson(line);

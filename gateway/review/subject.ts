@@ -21,8 +21,10 @@ export function targetNamed(text: string): Target {
 export function callerNamed({ config }: Policy, agent: string = ANONYMOUS, roles?: readonly string[]): Caller {
   const agents = config.agents ?? {};
   const entry = Object.hasOwn(agents, agent) ? agents[agent] : undefined;
-  if (!entry && agent !== ANONYMOUS && !config.auth) {
-    throw new ScopegateError(`The policy has no agent "${agent}"${suggestion(agent, Object.keys(agents))}`);
+  // Without `agents`, rules can still name the callers of `stdio --agent`.
+  const known = config.agents ? Object.keys(agents) : config.rules.flatMap((rule) => rule.agents ?? []);
+  if (!known.includes(agent) && agent !== ANONYMOUS && !config.auth) {
+    throw new ScopegateError(`The policy has no agent "${agent}"${suggestion(agent, known)}`);
   }
   return { agent, roles: roles ?? entry?.roles ?? [], user: entry?.user };
 }

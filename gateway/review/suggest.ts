@@ -1,11 +1,13 @@
-import { type Document, isMap, isSeq, parseDocument, visit, type YAMLMap } from "yaml";
+import { parseDocument } from "yaml";
 import type { AuditLog, AuditFilter } from "../../adapters/store/audit-log.js";
 import { ANONYMOUS, type Target } from "../../policies/decision.js";
+import { ScopegateError } from "../../policies/errors.js";
 import { selectorFor } from "../../policies/match/selector.js";
 import type { Policy } from "../../policies/policy.js";
 import { profileOf } from "../../policies/profile.js";
 import type { Rule } from "../../policies/rules.js";
 import { wentAhead } from "./rehearsal.js";
+import { rewritePolicy } from "./rewrite.js";
 
 /** For each agent, what it used, by selector. */
 export type Usage = Map<string, Map<string, Target>>;
@@ -41,17 +43,14 @@ function carriers(policy: Policy, agent: string, target: Target): (Rule | undefi
   return [undefined, ...limited];
 }
 
-/** A copy of one of the file's rules, so that `${NAME}` in it stays a reference. */
-function copyOf(document: Document, rule: Rule): object {
-  return document.toJS().rules[rule.index];
-}
-
-function allowRules(policy: Policy, document: Document, usage: Usage): object[] {
+function allowRules(policy: Policy, written: readonly object[], usage: Usage): object[] {
   const { agents, auth } = policy.config;
   const taken = new Set(policy.compiled.rules.filter(({ effect }) => effect !== "allow").map(({ id }) => id));
+  // Without `agents`, `stdio --agent` still gives a caller a name.
+  const namesAgents = Boolean(agents ?? auth) || [...usage.keys()].some((agent) => agent !== ANONYMOUS);
   const rules: object[] = [];
   for (const [agent, used] of [...usage].sort(([a], [b]) => a.localeCompare(b))) {
-    if (!auth && !(agents ? Object.hasOwn(agents, agent) : agent === ANONYMOUS)) continue;
+    if (!auth && agents && !Object.hasOwn(agents, agent)) continue;
     const byCarrier = new Map<Rule | undefined, string[]>();
     for (const [selector, target] of used) {
       for (const carrier of carriers(policy, agent, target))
@@ -62,35 +61,18 @@ function allowRules(policy: Policy, document: Document, usage: Usage): object[] 
       let id = stem.endsWith(`-${agent}`) ? stem : `${stem}-${agent}`;
       while (taken.has(id)) id += "-2";
       taken.add(id);
-      const own = { id, allow: selectors.sort(), agents: (agents ?? auth) ? [agent] : undefined };
-      rules.push({ ...own, ...(carrier && copyOf(document, carrier)), ...own });
+      const own = { id, allow: selectors.sort(), ...(namesAgents && { agents: [agent] }) };
+      rules.push({ ...own, ...(carrier && written[carrier.index]), ...own });
     }
   }
   return rules;
 }
 
-/** An alias would dangle if its anchor went with an `allow` rule, so those are written out first. */
-function inlineAliasesInto(document: Document, removed: readonly unknown[]): void {
-  const doomed = new Set<unknown>();
-  for (const node of removed) if (isMap(node)) visit(node, { Node: (_, inner) => void doomed.add(inner) });
-  visit(document, {
-    Alias(_, alias) {
-      const target = alias.resolve(document);
-      return doomed.has(target) ? document.createNode(target?.toJS(document)) : undefined;
-    },
-  });
-}
-
 /** The policy's own text, with `default: block` and its `allow` rules replaced by what each agent really used. */
 export function suggestPolicy(policy: Policy, text: string, usage: Usage): string {
-  const document = parseDocument(text, { merge: true });
-  const added = allowRules(policy, document, usage).map((rule) => document.createNode(rule) as YAMLMap);
-  const rules = document.get("rules");
-  const items = isSeq(rules) ? rules.items : [];
-  const isAllow = (_: unknown, index: number): boolean => policy.config.rules[index]?.allow !== undefined;
-  inlineAliasesInto(document, items.filter(isAllow));
-
-  document.set("default", "block");
-  document.set("rules", document.createNode([...added, ...items.filter((item, index) => !isAllow(item, index))]));
-  return document.toString({ lineWidth: 0 }).trimEnd();
+  // From the text, so that `${NAME}` in a rule that is carried over stays a reference.
+  const { rules: written = [] } = parseDocument(text, { merge: true }).toJS();
+  const added = allowRules(policy, written, usage);
+  if (added.length === 0) throw new ScopegateError("The policy no longer allows any call that is in the audit log.");
+  return rewritePolicy(text, { added, goes: (index) => policy.config.rules[index]?.allow !== undefined });
 }

@@ -1,14 +1,29 @@
 import { existsSync, readFileSync } from "node:fs";
+import { Client } from "@modelcontextprotocol/client";
+import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
 import { parse, stringify } from "yaml";
+import { parsePolicy } from "../../adapters/policy-file.js";
+import { Replay } from "../../gateway/review/replay/replay.js";
 import { call, connect } from "../support/clients.js";
-import { Project, realServer } from "../support/project.js";
+import { InProcessProject } from "../support/in-process.js";
+import { BIN, realServer } from "../support/project.js";
 import { recordingServer } from "../support/recording.js";
+import { scriptedServer } from "../support/scripted.js";
 
-const withFiles = (rest) => ({ servers: { files: realServer("filesystem", ".") }, ...rest });
+const withFiles = (rest) => ({ servers: { files: scriptedServer("files") }, ...rest });
+
+/** The real filesystem server is slow to start, so it is asked once and a scripted one repeats its tools. */
+let filesScript;
+beforeAll(async () => {
+  const client = new Client({ name: "test", version: "1.0.0" });
+  await client.connect(new StdioClientTransport({ ...realServer("filesystem", "."), stderr: "ignore" }));
+  filesScript = JSON.stringify(await client.listTools());
+  await client.close();
+});
 
 function projectOf(policy, files = {}) {
-  const project = new Project(policy, files);
+  const project = new InProcessProject(policy, files);
   onTestFinished(() => project.close());
   return project;
 }
@@ -36,7 +51,7 @@ describe("check", () => {
       ],
     });
     policy.servers.gone = { command: "scopegate-no-such-command" };
-    const project = projectOf(policy);
+    const project = projectOf(policy, { "files.json": filesScript });
     const { code, stdout } = await project.run("check", "--connect", "--json");
     const lines = readFileSync(project.policyFile, "utf8").split("\n");
     const findings = stdout
@@ -63,7 +78,7 @@ describe("check", () => {
 });
 
 describe("tools and explain", () => {
-  const project = new Project(
+  const project = new InProcessProject(
     withFiles({
       builtin: { memory: {} },
       agents: { reviewer: { token: "reviewer-token-0123456789", roles: ["read-only"] } },
@@ -77,6 +92,7 @@ describe("tools and explain", () => {
       ],
     }),
   );
+  beforeAll(() => void project.write("files.json", filesScript));
   afterAll(() => project.close());
   const explain = async (...args) => (await project.json("explain", ...args))[0];
 
@@ -219,6 +235,25 @@ describe("test", () => {
     expect(code).toBe(1);
     expect(stderr).toMatch(/policy\.test\.yaml:2:\d+: .*biling/);
   });
+
+  it.each([
+    [{}, "wbe/delete", 'no server or built-in "wbe"; did you mean "web"?'],
+    [{ agents: { clerk: {} } }, "web/delete", "needs an `agent`"],
+  ])("rejects a case that no real call could be: %j %s", async (changes, name, complaint) => {
+    const project = projectOf({ ...policy, ...changes }, casesOf({ call: name, expect: "block" }));
+    expect(await project.run("test")).toMatchObject({ code: 1, stderr: expect.stringContaining(complaint) });
+  });
+
+  it("reads a draft as if it stood in the policy's place", async () => {
+    const project = projectOf(
+      policy,
+      casesOf({ call: "web/fetch", args: { to: "policy.yaml" }, expect: "block", rule: "own-files" }),
+    );
+    const tools = { "web/*": { touches: { path: "to" } } };
+    project.write("drafts/next.yaml", stringify({ version: 1, ...policy, scope: undefined, tools }));
+    expect((await project.run("test")).code).toBe(1);
+    expect((await project.run("test", "--draft", "drafts/next.yaml")).code).toBe(0);
+  });
 });
 
 describe("learning from real traffic", () => {
@@ -242,7 +277,7 @@ describe("learning from real traffic", () => {
       nodes: { billing: { owns: { project: "billing" } }, payroll: { owns: { project: "payroll" } } },
     },
   };
-  const project = new Project(`# Kept.\n${stringify({ version: 1, ...base })}`);
+  const project = new InProcessProject(`# Kept,\ttab and all.\n${stringify({ version: 1, ...base })}`);
   project.env = { WRITER_TOKEN: TOKENS.writer, READER_TOKEN: TOKENS.reader };
 
   beforeAll(async () => {
@@ -273,6 +308,15 @@ describe("learning from real traffic", () => {
     expect(await replay({})).toEqual([]);
   });
 
+  it("counts only the calls that were asked for, and fails for an agent that made none", async () => {
+    expect((await project.run("replay", "policy.yaml", "--agent", "reader")).stdout).toMatch(/^Replayed 4 calls/);
+    expect(await project.run("replay", "policy.yaml", "--agent", "raeder")).toEqual({
+      code: 1,
+      stdout: "",
+      stderr: 'The audit log has no call by "raeder".\n',
+    });
+  });
+
   it("follows each session, so a state that is no longer entered frees a later call", async () => {
     expect(await replay({}, [{ id: "offline", block: "app/fetch" }])).toEqual([
       "app/fetch allow block",
@@ -283,6 +327,18 @@ describe("learning from real traffic", () => {
     expect(stdout).toMatch(
       /^NEWLY ALLOWED: 1 call\n {2}default: block -> allow \(was decided by no-leaks\): 1 call\n.*second.*\n\nNewly blocked: 1 call\n {2}offline: /,
     );
+  });
+
+  it.each([
+    [undefined, ["app/fetch"]],
+    ["error", ["app/fetch", "app/send"]],
+  ])("goes back to the record after a reset, unless that failed: %s", async (outcome, differing) => {
+    const text = stringify({ version: 1, ...base, rules: [...base.rules, { block: "app/fetch" }] });
+    const run = new Replay(parsePolicy(Buffer.from(text), project.policyFile, { lenient: true }), () => true);
+    const rows = (await project.json("audit", "--verbose")).flatMap((row) =>
+      row.tool === "app/fetch" ? [row, { event: "session_reset", session: row.session, outcome }] : [row],
+    );
+    expect(rows.flatMap((row) => run.next(row)?.tool ?? [])).toEqual(differing);
   });
 
   it("lets a new state and the read scope evolve as they would have", async () => {
@@ -316,7 +372,7 @@ describe("learning from real traffic", () => {
 
   it("suggests the narrowest policy that allows what was used, and keeps the rest of the file", async () => {
     const { stdout } = await project.run("suggest");
-    expect(stdout).toMatch(/^# Kept\.[^]*\$\{WRITER_TOKEN\}/);
+    expect(stdout).toMatch(/^# Kept,\ttab and all\.[^]*\$\{WRITER_TOKEN\}/);
     expect(parse(stdout)).toEqual({
       version: 1,
       ...base,
@@ -335,4 +391,25 @@ describe("learning from real traffic", () => {
     project.write("suggested.yaml", stdout);
     expect(await project.json("replay", "suggested.yaml")).toEqual([]);
   });
+});
+
+it("suggests for, tests and replays a caller that only `stdio --agent` names", async () => {
+  const read = { project_id: "shop", scope: "project" };
+  const cases = [{ agent: "desktop", call: "memory/retrieve_context", args: read, expect: "allow" }];
+  const project = projectOf(
+    { builtin: { memory: {} }, default: "allow" },
+    { "policy.test.yaml": stringify({ cases }) },
+  );
+  const launch = { command: process.execPath, args: [BIN, "stdio", "--agent", "desktop"], cwd: project.dir };
+  await call(await connect(project, "legacy", launch), "retrieve_context", read);
+
+  const { stdout } = await project.run("suggest");
+  expect(parse(stdout).rules).toEqual([
+    { id: "used-by-desktop", allow: ["memory/retrieve_context"], agents: ["desktop"] },
+  ]);
+  project.write("next.yaml", stdout);
+  expect((await project.run("test", "--draft", "next.yaml")).code).toBe(0);
+  expect((await project.run("replay", "next.yaml")).stdout).toBe(
+    "Replayed 1 call: none would be decided differently.\n",
+  );
 });

@@ -1,10 +1,11 @@
 import type { Source } from "../../../adapters/source.js";
 import { matchingRules } from "../../../policies/decide.js";
-import type { Caller, Decision, Judgement } from "../../../policies/decision.js";
+import { ANONYMOUS, type Caller, type Decision, type Judgement } from "../../../policies/decision.js";
 import { ScopegateError } from "../../../policies/errors.js";
 import { type Findings, suggestion } from "../../../policies/load/findings.js";
 import type { Policy } from "../../../policies/policy.js";
 import type { SessionState } from "../../../policies/session.js";
+import { requiresAuthentication } from "../../front/identity/pass.js";
 import { toolTarget } from "../../pipeline/entry.js";
 import { type Bench, judged, judgeIn, type Subject } from "../../pipeline/judge.js";
 import { Budgets } from "../budgets.js";
@@ -35,10 +36,16 @@ interface Prepared {
   readonly calls: readonly { step: Step; subject: Subject }[];
 }
 
-function subjectOf(builtIns: readonly Source[], { call, parameters }: Step): Subject {
+function subjectOf(policy: Policy, builtIns: readonly Source[], { call, parameters }: Step): Subject {
   const target = targetNamed(call);
   const source = builtIns.find(({ name }) => name === target.source);
-  if (!source) return { target: { ...target, parameters } };
+  if (!source) {
+    const servers = Object.keys(policy.config.servers);
+    if (servers.includes(target.source)) return { target: { ...target, parameters } };
+    // Its calls would all be refused, so a misspelt case that expects a block could never fail.
+    const hint = suggestion(target.source, [...servers, ...builtIns.map(({ name }) => name)]);
+    throw new ScopegateError(`The policy has no server or built-in "${target.source}"${hint}`);
+  }
   const { tools } = source.offer();
   const tool = tools.find(({ name }) => name === target.name);
   if (tool) return { source, target: toolTarget(source, tool) };
@@ -60,7 +67,10 @@ function prepare(
     statesNamed(policy, testCase.states);
     roomNamed(policy, testCase.room);
     const caller = callerNamed(policy, testCase.agent, testCase.roles);
-    const calls = testCase.steps.map((step) => ({ step, subject: subjectOf(builtIns, step) }));
+    if (caller.agent === ANONYMOUS && requiresAuthentication(policy)) {
+      throw new ScopegateError("needs an `agent`, since this policy lets no anonymous caller in");
+    }
+    const calls = testCase.steps.map((step) => ({ step, subject: subjectOf(policy, builtIns, step) }));
     return { testCase, caller, session: sessionAtHome(policy, caller, testCase.home), calls };
   });
 }

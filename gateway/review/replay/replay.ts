@@ -1,7 +1,6 @@
 import type { AuditEvent, AuditRow, DecisionInput } from "../../../adapters/store/audit-log.js";
 import { decide } from "../../../policies/decide.js";
 import {
-  ANONYMOUS,
   type Caller,
   type Decision,
   type Facts,
@@ -45,13 +44,18 @@ type Rejudged = Decision | string;
 
 /** Decides recorded calls again under another policy. Feed it the log in order. */
 export class Replay {
+  /** Of those that are wanted. */
   calls = 0;
   readonly #history: History;
   readonly #sessions: ImaginedSessions;
   readonly #budgets = new Budgets();
   readonly #redactor: Redactor;
 
-  constructor(private readonly policy: Policy) {
+  /** Calls that are not wanted are followed all the same, since they shape their session. */
+  constructor(
+    private readonly policy: Policy,
+    private readonly isWanted: (row: AuditRow) => boolean,
+  ) {
     this.#history = new History(policy);
     this.#sessions = new ImaginedSessions(policy);
     this.#redactor = createRedactor({ secrets: [], patterns: policy.config.redact.patterns });
@@ -65,13 +69,14 @@ export class Replay {
     // A call without facts never reached `decide`: it named nothing that existed.
     if (event !== "call" || !input || !was) return undefined;
 
-    this.calls++;
     const isSame = this.#history.comparedWith(row.policy);
     const past = { row, input, was, isSame, session: this.#sessions.at(id, Date.parse(row.at), input.facts, isSame) };
     const now = this.#rejudge(past);
     if (typeof now !== "string") this.#advance(past, now);
     this.#sessions.keep(id, past.session, isSame);
 
+    if (!this.isWanted(row)) return undefined;
+    this.calls++;
     if (typeof now !== "string" && now.verdict === was) return undefined;
     const { at, agent, session, tool, args, rule } = row;
     const outcome =
@@ -126,7 +131,8 @@ export class Replay {
     // What an identity provider said of a caller stays as it was recorded.
     if (auth && entry?.token === undefined) return recorded;
     if (entry) return { agent: recorded.agent, roles: entry.roles, user: entry.user };
-    return !agents && recorded.agent === ANONYMOUS ? recorded : undefined;
+    // Without `agents`, a caller is anonymous or has the name that `stdio --agent` gave it.
+    return agents ? undefined : { agent: recorded.agent, roles: [] };
   }
 
   #factsNow(
