@@ -27,7 +27,7 @@ cases:
   - name: after reading from the web, sending anything needs a person
     calls:
       - { call: mail/send, expect: allow }
-      - { call: web/fetch, args: { url: "https://example.com" }, fails: true, expect: allow }
+      - { call: web/fetch, args: { url: "https://example.com" }, tool_fails: true, expect: allow }
       - { call: mail/send, expect: ask, rule: no-leaks }
       - { call: web/fetch, args: { url: "https://example.com/?q=secret" }, expect: ask }
 

@@ -41,8 +41,8 @@ function cellsOf(row: AuditRow, verbose: boolean): string[] {
   ];
 }
 
-function summary({ args, detail, reason, policy }: AuditRow): string {
-  if (args) return JSON.stringify(args);
+function summary({ event, args, detail, reason, policy }: AuditRow): string {
+  if (args) return event === "approval_decided" ? `${reason} ${JSON.stringify(args)}` : JSON.stringify(args);
   // The digests that a policy load keeps are for replay, and say nothing to a reader.
   return (
     [reason, detail && JSON.stringify({ ...detail, meanings: undefined })].filter(Boolean).join(" ") || (policy ?? "")

@@ -174,6 +174,20 @@ describe.each(ERAS)("asking an operator about a %s client's call", (era) => {
   });
 });
 
+it("logs an operator's decision readably, and within audit.args_size", async () => {
+  await project.reload(gateway, { ...policy(), audit: { args_size: "1KiB" } });
+  const client = await connect(project, "modern", gateway.url, { token: TOKENS.clerk });
+  const { approval_id: id } = jsonOf(await call(client, "payout", { note: "n".repeat(5000) }));
+  await project.run("approvals", "deny", id, "--by", "on-call");
+  const newest = ["audit", "--event", "approval_decided", "-n", "1"];
+  const [[row], table] = await Promise.all([project.json(...newest), project.run(...newest)]);
+  expect([row.args.note, table.stdout]).toEqual([
+    expect.stringContaining("more characters"),
+    expect.stringContaining("on-call denied"),
+  ]);
+  await project.reload(gateway, policy());
+});
+
 it("tells an operator when masking hides part of the arguments, and only then", async () => {
   const client = await connect(project, "modern", gateway.url, { token: TOKENS.clerk });
   const notes = ["-----BEGIN PRIVATE KEY----- and close the account -----END PRIVATE KEY-----", "[REDACTED]"];

@@ -186,7 +186,7 @@ describe("test", () => {
         { states: ["tainted"], call: "mail/send", expect: "ask" },
         {
           calls: [
-            { call: "web/fetch", fails: true, expect: "allow" },
+            { call: "web/fetch", tool_fails: true, expect: "allow" },
             { call: "mail/send", expect: "allow" },
             { call: "web/fetch", expect: "allow" },
             { call: "mail/send", expect: "block", error: "rate_limited" },

@@ -1,8 +1,13 @@
 import { userInfo } from "node:os";
 import { type Command, Option } from "commander";
+import { readPolicy } from "../../../adapters/policy-file.js";
+import { shorten } from "../../audit/shorten.js";
 import type { Operator } from "../../operator/operator.js";
 import { nameOption } from "./names.js";
+import { policyFileOf } from "./options.js";
 import { withStore } from "./workspace.js";
+
+const FALLBACK_ARGS_SIZE = 1024;
 
 export function byOption(): Option {
   return new Option("--by <name>", "who acts, for the audit log (default: your user name)").argParser(nameOption);
@@ -18,13 +23,22 @@ export function operatorName(command: Command): string {
   }
 }
 
+/** An operator can act while the policy is broken. */
+function argsSize(command: Command): number {
+  try {
+    return readPolicy(policyFileOf(command), { lenient: true }).config.audit.args_size;
+  } catch {
+    return FALLBACK_ARGS_SIZE;
+  }
+}
+
 export function asOperator<Result>(command: Command, act: (operator: Operator) => Promise<Result>): Promise<Result> {
   return withStore(command, (store) =>
     act({
       by: operatorName(command),
       via: "cli",
       store,
-      record: (entry) => store.audit.append(entry),
+      record: (entry) => store.audit.append({ ...entry, args: entry.args && shorten(entry.args, argsSize(command)) }),
     }),
   );
 }

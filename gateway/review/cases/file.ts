@@ -15,7 +15,7 @@ const step = z.strictObject({
   expect: z.enum(["allow", "ask", "block", "hidden"]),
   rule: text.optional(),
   error: text.optional(),
-  fails: z.boolean().optional(),
+  tool_fails: z.boolean().optional(),
   approved: z.boolean().optional(),
 });
 

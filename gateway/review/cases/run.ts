@@ -125,7 +125,7 @@ class Run {
       trace.length = 0;
       return judged(policy, request, { ...judgement.facts, limitReached }, trace);
     }
-    this.#session = sessionAfter(policy, this.#session, request.target, decision, step.fails !== true);
+    this.#session = sessionAfter(policy, this.#session, request.target, decision, step.tool_fails !== true);
     return judgement;
   }
 }
