@@ -11,7 +11,8 @@ export interface Detected {
 }
 
 /** Undefined when it is not known, and not worth waiting for. */
-type Detector = (folder: string, isNeeded: boolean) => boolean | undefined | Promise<boolean>;
+type Answer = boolean | undefined;
+type Detector = (folder: string, isNeeded: boolean) => Answer | Promise<boolean>;
 
 const OFF = new Set(["", "0", "false"]);
 
@@ -46,7 +47,7 @@ function detectorFor({ file, env, command, ttl }: StateConfig, directory: string
 
 /** The states that a policy detects from files, the environment and commands. */
 export class Detectors {
-  readonly #byState = new Map<string, Detector>();
+  readonly #detectors: (readonly [state: string, Detector])[] = [];
   readonly #failing = new Set<string>();
 
   constructor(
@@ -55,41 +56,45 @@ export class Detectors {
   ) {
     for (const [name, state] of Object.entries(policy.config.states)) {
       const detector = detectorFor(state, policy.directory);
-      if (detector) this.#byState.set(name, detector);
+      if (detector) this.#detectors.push([name, detector]);
     }
   }
 
   get isEmpty(): boolean {
-    return this.#byState.size === 0;
+    return this.#detectors.length === 0;
   }
 
   /** Files are looked for in `folder`, afresh each time. Only the `needed` states are worth waiting on a command. */
   async read(folder: string, needed: ReadonlySet<string> | "all"): Promise<Detected> {
     // All are started before any is awaited, so that a reading takes only as long as its slowest detector.
-    const answers = [...this.#byState].map(([name, detector]) => ({
-      name,
-      answer: this.#ask(name, detector, folder, needed === "all" || needed.has(name)),
-    }));
+    const answers = this.#detectors.map(([name, detector]) =>
+      this.#ask(name, detector, folder, needed === "all" || needed.has(name)),
+    );
     const detected: Detected = { holding: [], unknown: [] };
-    for (const { name, answer } of answers) {
-      const holds = await answer;
+    for (const [index, [name]] of this.#detectors.entries()) {
+      const answer = answers[index];
+      const holds = answer instanceof Promise ? await answer : answer;
+      if (holds !== undefined) this.#failing.delete(name);
       if (holds === undefined) detected.unknown.push(name);
       else if (holds) detected.holding.push(name);
     }
     return detected;
   }
 
-  /** Undefined if the detector fails, which is logged once until it works again. */
-  async #ask(name: string, detector: Detector, folder: string, isNeeded: boolean): Promise<boolean | undefined> {
+  /** Undefined if the detector fails. */
+  #ask(name: string, detector: Detector, folder: string, isNeeded: boolean): Answer | Promise<Answer> {
     try {
-      const holds = await detector(folder, isNeeded);
-      if (holds !== undefined) this.#failing.delete(name);
-      return holds;
+      const answer = detector(folder, isNeeded);
+      return answer instanceof Promise ? answer.catch((error: unknown) => this.#failed(name, error)) : answer;
     } catch (error) {
-      if (!this.#failing.has(name))
-        this.log.warn({ state: name, error: messageOf(error) }, "a state's detector failed");
-      this.#failing.add(name);
-      return undefined;
+      return this.#failed(name, error);
     }
+  }
+
+  /** Logged once, until the detector works again. */
+  #failed(name: string, error: unknown): undefined {
+    if (!this.#failing.has(name)) this.log.warn({ state: name, error: messageOf(error) }, "a state's detector failed");
+    this.#failing.add(name);
+    return undefined;
   }
 }

@@ -1,10 +1,12 @@
-import { type Dirent, readdir, statSync } from "node:fs";
+import { type Dirent, existsSync, readdir, statSync } from "node:fs";
 import { resolve } from "node:path";
 import picomatch from "picomatch";
 
 type Entry = Pick<Dirent, "name" | "isFile" | "isDirectory" | "isSymbolicLink">;
 
 function exists(path: string): boolean {
+  // It is the quicker, but cannot tell a missing file from one that may not be looked at.
+  if (existsSync(path)) return true;
   try {
     return statSync(path, { throwIfNoEntry: false }) !== undefined;
   } catch (error) {

@@ -19,18 +19,30 @@ export class Batcher<Item, Result> {
   #draining: Promise<void> | undefined;
   #loneItems = 0;
 
-  /** `handle` resolves to one result for each item, in order. */
+  /** `handle` resolves to one result for each item, in order. It may reject, but never throws. */
   constructor(handle: (items: Item[]) => Promise<readonly Result[]>) {
     this.#handle = handle;
   }
 
   add(item: Item): Promise<Result> {
+    const result = new Promise<Result>((resolve, reject) => this.#waiting.push({ item, resolve, reject }));
     this.#draining ??= this.#drain();
-    return new Promise((resolve, reject) => this.#waiting.push({ item, resolve, reject }));
+    return result;
+  }
+
+  /** Whether an item would go at once and alone. If so, it counts as one that did. */
+  waveThrough(): boolean {
+    const isAlone = !this.#draining && this.#expectsNoMore;
+    if (isAlone) this.#loneItems++;
+    return isAlone;
   }
 
   async idle(): Promise<void> {
     await this.#draining;
+  }
+
+  get #expectsNoMore(): boolean {
+    return this.#loneItems > LONE_RUN && this.#loneItems % LONE_RUN !== 0;
   }
 
   /** Waits for as long as each turn brings more, since a batch costs much the same at any size. */
@@ -42,8 +54,7 @@ export class Batcher<Item, Result> {
   }
 
   async #drain(): Promise<void> {
-    const expectsNoMore = this.#loneItems > LONE_RUN && this.#loneItems % LONE_RUN !== 0;
-    await (expectsNoMore ? undefined : this.#gather());
+    if (!this.#expectsNoMore) await this.#gather();
     while (this.#waiting.length > 0) {
       const batch = this.#waiting.splice(0, MAX_BATCH);
       this.#loneItems = batch.length === 1 ? this.#loneItems + 1 : 0;

@@ -1,8 +1,9 @@
 import { ErrorCode, InputRequired, RpcError } from "../../adapters/rpc.js";
 import type { Session } from "../../adapters/store/store.js";
 import { withScopeChange } from "../../policies/advance.js";
-import type { Judgement, Permit, Refusal } from "../../policies/decision.js";
+import type { Denial, Judgement, Permit, Refusal } from "../../policies/decision.js";
 import { isJsonObject } from "../../policies/json.js";
+import type { ScopeChange } from "../../policies/session.js";
 import type { Asked } from "./asked.js";
 import {
   answerFrom,
@@ -91,7 +92,8 @@ export class Admission {
 
     if (admitted.judgement.decision.limits.length > 0) await this.#charge(admitted.judgement);
     await this.trail.begin();
-    return this.#widenScope(admitted, approver);
+    const change = admitted.judgement.decision.scopeChange;
+    return change ? this.#widenScope(admitted, change, approver) : admitted;
   }
 
   #binding(): string {
@@ -139,12 +141,15 @@ export class Admission {
     return { entry, judgement, session: standing.session };
   }
 
-  async #permit(judgement: Judgement): Promise<Judgement<Permit>> {
+  #permit(judgement: Judgement): Judgement<Permit> | Promise<never> {
     const { decision } = judgement;
     this.trail.judgement = judgement;
     if (decision.verdict !== "block") return { ...judgement, decision };
-    if (!decision.hidden) return this.#refuse(decision.refusal);
-    await this.trail.refuse("hidden", decision);
+    return decision.hidden ? this.#hide(decision) : this.#refuse(decision.refusal);
+  }
+
+  async #hide(denial: Denial): Promise<never> {
+    await this.trail.refuse("hidden", denial);
     throw notFound(this.asked.kind, this.asked.name);
   }
 
@@ -189,9 +194,7 @@ export class Admission {
     if (limitReached) await this.#permit(judged(policy, request, { ...facts, limitReached }));
   }
 
-  async #widenScope(admitted: Admitted, approver: string | undefined): Promise<Admitted> {
-    const change = admitted.judgement.decision.scopeChange;
-    if (!change) return admitted;
+  async #widenScope(admitted: Admitted, change: ScopeChange, approver: string | undefined): Promise<Admitted> {
     const { parts } = this;
     const { party } = this.standing;
     await recordScopeChange(parts, party, change, { givenBy: "call", approvedBy: approver });

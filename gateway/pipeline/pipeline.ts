@@ -135,7 +135,8 @@ export class Pipeline implements Service {
 
     const room = outer.method === "resources/read" ? roomAt(parts.setup.policy, outer.name) : undefined;
     if (room !== undefined) return this.#listing.readRoom(standing, room, outer.name);
-    const unwrapped = await this.#indirect.unwrap(standing, outer);
+    const unwrapping = this.#indirect.unwrap(standing, outer);
+    const unwrapped = unwrapping && (await unwrapping);
     if (unwrapped && "result" in unwrapped) return unwrapped.result;
     return new Call(parts, this.#parking, standing, unwrapped?.inner ?? outer, exchange).run();
   }

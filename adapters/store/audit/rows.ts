@@ -35,6 +35,10 @@ export function contentOfAmendment(amends: number, amendment: AuditAmendment): C
   return { at: Date.now(), amends, event: null, agent: null, session: null, tool: null, decision: null, body };
 }
 
+export function isEnding({ amends, body }: Content): boolean {
+  return amends !== null && body.startsWith('{"outcome":');
+}
+
 /** A later value replaces an earlier one, but the members of `detail` add up. */
 export function rowOf(selected: Selected): AuditRow {
   const row: Record<string, unknown> = { id: String(selected.id), at: isoTime(selected.at) };

@@ -17,6 +17,10 @@ function codeOf(error: unknown): string {
   return error instanceof Error && "code" in error ? String(error.code) : "";
 }
 
+function isBusy(error: unknown): boolean {
+  return codeOf(error).startsWith("SQLITE_BUSY");
+}
+
 /** The driver would bind every number as a float, and aborts the process on a type that it does not know. */
 function toSqlite(value: unknown): unknown {
   if (typeof value === "string") return encodeText(value);
@@ -43,7 +47,8 @@ export class Connection {
   readonly #file: string;
   readonly #native: Libsql.Database;
   readonly #prepared = new LRUCache<string, Prepared>({ max: 500 });
-  readonly #asJson = new Map<string, Statement>();
+  readonly #stepped = new Map<string, Statement>();
+  #unfinished: Statement | undefined;
 
   constructor(file: string, busyTimeoutMs: number) {
     this.#file = file;
@@ -52,7 +57,7 @@ export class Connection {
 
   run<Row>({ sql, parameters }: Query): Answer<Row> {
     return this.#attempt(() => {
-      const { statement, columns } = this.#statement(sql);
+      const { statement, columns } = this.#kept(sql);
       const bound = parameters.map(toSqlite);
       if (columns.length === 0) return { rows: [], changes: statement.run(bound).changes };
       const rows = (statement.all(bound) as unknown[][]).map((values) => rowOf(columns, values) as Row);
@@ -63,15 +68,24 @@ export class Connection {
   /** For the short reads that every call makes. One row of JSON crosses the driver at a fraction of a cursor's cost. */
   lookUp<Row>({ sql, parameters }: Query): Row[] {
     return this.#attempt(() => {
-      const statement = this.#asJson.get(sql) ?? this.#prepareAsJson(sql);
-      const [json] = statement.get(parameters.map(toSqlite)) as [string];
+      const statement = this.#stepped.get(sql) ?? this.#prepareAsJson(sql);
+      const [json] = this.#step(statement, parameters.map(toSqlite)) as [string];
       return JSON.parse(json, hasEscapes(json) ? (_, value: unknown) => fromSqlite(value) : undefined);
     });
   }
 
   /** The first column of the first row. */
   value(sql: string): unknown {
-    return this.#attempt(() => (this.#statement(sql).statement.get([]) as unknown[] | undefined)?.[0]);
+    return this.#attempt(() => this.#step(this.#plain(sql), [])?.[0]);
+  }
+
+  /**
+   * For the writes that every call makes, under the write lock: `run` without the answer, which the driver is slow to
+   * build. Numbers are bound as floats, so they must go to integer columns.
+   */
+  perform(sql: string, parameters: readonly (string | number | null)[] = []): void {
+    const bound = parameters.map((value) => (typeof value === "string" ? encodeText(value) : value));
+    this.#attempt(() => this.#step(this.#plain(sql), bound));
   }
 
   exec(sql: string): void {
@@ -88,7 +102,7 @@ export class Connection {
         this.#native.exec(sql);
         return true;
       } catch (error) {
-        if (codeOf(error).startsWith("SQLITE_BUSY")) return false;
+        if (isBusy(error)) return false;
         throw error;
       }
     });
@@ -101,17 +115,19 @@ export class Connection {
 
   close(): void {
     this.#prepared.clear();
-    this.#asJson.clear();
+    this.#stepped.clear();
     if (this.#native.open) this.#native.close();
   }
 
-  #statement(sql: string): Prepared {
-    const known = this.#prepared.get(sql);
-    if (known) return known;
+  #prepare(sql: string): Prepared {
     const statement = this.#native.prepare<unknown[]>(sql);
     const columns = statement.columns().map((column) => column.name);
-    const prepared = { statement: columns.length > 0 ? statement.raw() : statement, columns };
-    this.#prepared.set(sql, prepared);
+    return { statement: columns.length > 0 ? statement.raw() : statement, columns };
+  }
+
+  #kept(sql: string): Prepared {
+    let prepared = this.#prepared.get(sql);
+    if (!prepared) this.#prepared.set(sql, (prepared = this.#prepare(sql)));
     return prepared;
   }
 
@@ -123,13 +139,33 @@ export class Connection {
     const statement = this.#native
       .prepare<unknown[]>(`select json_group_array(json_object(${members.join()})) from (${sql})`)
       .raw();
-    this.#asJson.set(sql, statement);
+    this.#stepped.set(sql, statement);
     return statement;
+  }
+
+  #plain(sql: string): Statement {
+    let statement = this.#stepped.get(sql);
+    if (!statement) this.#stepped.set(sql, (statement = this.#prepare(sql).statement));
+    return statement;
+  }
+
+  /** The driver does not reset a statement whose `get` failed: its next one would run with the old parameters. */
+  #step(statement: Statement, bound: unknown[]): unknown[] | undefined {
+    try {
+      return statement.get(bound) as unknown[] | undefined;
+    } catch (error) {
+      // One that found the database busy is still running, and would pin later reads to one snapshot.
+      if (isBusy(error)) this.#unfinished = statement;
+      else this.#stepped.clear();
+      throw error;
+    }
   }
 
   #attempt<Result>(work: () => Result): Result {
     if (!this.#native.open) throw new StoreUnavailableError("it has been closed");
     try {
+      this.#unfinished?.get([]);
+      this.#unfinished = undefined;
       return work();
     } catch (error) {
       throw STORE_FAILURE.test(codeOf(error)) ? new StoreUnavailableError(`${this.#file}: ${messageOf(error)}`) : error;

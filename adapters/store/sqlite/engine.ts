@@ -1,5 +1,5 @@
-import { macOf, type SignedBatch } from "../audit/record.js";
 import type { Engine, Query, Run } from "../engine.js";
+import { auditAppender } from "./append-audit.js";
 import { TableChannel } from "./channel.js";
 import { Connection } from "./connection.js";
 import { prepareFile } from "./files.js";
@@ -7,25 +7,6 @@ import { Writer } from "./writer.js";
 
 // Readers of a write-ahead log wait only while it is set up, or recovered after a crash.
 const READER_WAIT_MS = 5000;
-
-// Ids go on rising after pruning has emptied the table.
-const LAST_ID = "select coalesce((select max(id) from audit), (select sum(length) from audit_chains), 0)";
-const INSERT_RECORD = `
-  insert into audit (id, chain, seq, at, amends, event, agent, session, tool, decision, body, mac)
-  values (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`;
-const MOVE_HEAD = "update audit_chains set length = ?, head = ? where id = ?";
-
-function appendAudit(connection: Connection, { chain, length, head, records }: SignedBatch): number[] {
-  const last = Number(connection.value(LAST_ID));
-  connection.run({ sql: MOVE_HEAD, parameters: [length, head, chain] });
-  return records.map(({ seq, content, digest }, index) => {
-    const id = last + index + 1;
-    const { at, amends, event, agent, session, tool, decision, body } = content;
-    const parameters = [id, chain, seq, at, amends, event, agent, session, tool, decision, body, macOf(digest, id)];
-    connection.run({ sql: INSERT_RECORD, parameters });
-    return id;
-  });
-}
 
 function openReader(file: string): Connection {
   const reader = new Connection(file, READER_WAIT_MS);
@@ -70,12 +51,12 @@ export async function openSqlite(folder: string, inspect: (read: Run) => Promise
     read: async (query) => reader.run(query),
     // Each of our own commits empties the reader's page cache, but not the writer's.
     lookUp: async <Row>(query: Query) => (writer.idleConnection ?? reader).lookUp<Row>(query),
-    version: () => writer.version?.current(),
-    versionAtHand: () => writer.version?.atHand,
+    version: () => writer.version(),
+    versionAtHand: () => writer.versionAtHand,
     write: (query, durability) => writer.transaction(durability, (connection) => connection.run(query)),
     transaction: (_lock, durability, work) => writer.transaction(durability, (connection) => lend(connection, work)),
     snapshot: (work) => snapshot(file, work),
-    appendAudit: async (batch) => writer.append((connection) => appendAudit(connection, batch)),
+    appendAudit: auditAppender(writer),
     async close() {
       channel.close();
       await writer.close();

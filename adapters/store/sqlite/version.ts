@@ -15,15 +15,17 @@ export class Version {
     return this.#hasLooked ? changesSeen : undefined;
   }
 
-  current(): number {
-    if (this.#hasLooked) return changesSeen;
+  look(): number {
     // SQLite changes this on every commit by another connection.
     const foreign = this.connection.value("pragma data_version");
     if (foreign !== this.#foreign) changesSeen++;
     this.#foreign = foreign;
     this.#hasLooked = true;
-    process.nextTick(() => (this.#hasLooked = false));
     return changesSeen;
+  }
+
+  endTick(): void {
+    this.#hasLooked = false;
   }
 
   raise(): void {

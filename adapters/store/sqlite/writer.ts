@@ -14,8 +14,6 @@ const SETTINGS = `
   pragma journal_size_limit = ${32 * 2 ** 20};
 `;
 
-const COMMIT = { sql: "commit", parameters: [] };
-
 type Work<Result> = (connection: Connection) => Result | Promise<Result>;
 
 /** The one connection that writes. Tasks take turns on it, and wait for other processes without blocking the loop. */
@@ -28,6 +26,7 @@ export class Writer {
   #lastTurn: Promise<unknown> = Promise.resolve();
   #durability: Durability | undefined;
   #isInTransaction = false;
+  #isOpenAhead = false;
   #checkIdentity: (() => void) | undefined;
 
   constructor(file: string) {
@@ -50,20 +49,38 @@ export class Writer {
     return this.#isInTransaction ? undefined : this.#connection;
   }
 
-  /** Undefined during a transaction. */
-  get version(): Version | undefined {
-    return this.#isInTransaction ? undefined : this.#version;
+  get versionAtHand(): number | undefined {
+    return this.#isInTransaction ? undefined : this.#version.atHand;
+  }
+
+  /**
+   * A lone call reads, decides and records within one tick, so the look opens the transaction that its record will
+   * commit. If the tick ends without one, the lock is given back.
+   */
+  version(): number | undefined {
+    if (this.#isInTransaction || this.#version.atHand !== undefined) return this.versionAtHand;
+    process.nextTick(this.#endTick);
+    this.#isOpenAhead = this.#turns === 0 && this.#begin("written");
+    return this.#version.look();
   }
 
   transaction<Result>(durability: Durability, work: Work<Result>): Promise<Result> {
     return this.#takeTurn(durability, work).finally(() => this.#version.raise());
   }
 
-  /** For writes that leave the version as it is. Commits at once if it can, as every call waits for two of them. */
-  append<Result>(work: (connection: Connection) => Result): Result | Promise<Result> {
-    if (this.#turns > 0 || !this.#begin("written")) return this.#takeTurn("written", work);
+  /**
+   * For writes that leave the version as it is. Commits at once if it can, as every call waits for two of them.
+   * `work` is told the version if that was read under the lock that it holds.
+   */
+  append<Result>(
+    checksFile: boolean,
+    work: (connection: Connection, version?: number) => Result,
+  ): Result | Promise<Result> {
+    const version = this.#isOpenAhead ? this.#version.atHand : undefined;
+    if (!this.#isOpenAhead && (this.#turns > 0 || !this.#begin("written"))) return this.#takeTurn("written", work);
+    this.#isOpenAhead = false;
     try {
-      return this.#commit(work(this.#connection));
+      return this.#commit(work(this.#connection, version), checksFile);
     } catch (error) {
       this.#rollBack();
       throw error;
@@ -72,6 +89,7 @@ export class Writer {
 
   async close(): Promise<void> {
     await this.#lastTurn;
+    this.#giveBack();
     try {
       // The driver closes the file only when its statements are collected, too late to fold the log into it.
       this.#checkIdentity?.();
@@ -82,8 +100,20 @@ export class Writer {
     this.#connection.close();
   }
 
+  readonly #endTick = (): void => {
+    this.#version.endTick();
+    this.#giveBack();
+  };
+
+  #giveBack(): void {
+    if (!this.#isOpenAhead) return;
+    this.#isOpenAhead = false;
+    this.#rollBack();
+  }
+
   #takeTurn<Result>(durability: Durability, work: Work<Result>): Promise<Result> {
     const deadline = performance.now() + LOCK_WAIT_MS;
+    this.#giveBack();
     this.#turns++;
     const turn = this.#lastTurn.then(() => this.#transact(durability, deadline, work));
     this.#lastTurn = turn.catch(() => {});
@@ -112,15 +142,15 @@ export class Writer {
     return this.#connection.execUnlessBusy("begin immediate");
   }
 
-  #commit<Result>(result: Result): Result {
-    this.#checkIdentity?.();
-    this.#connection.run(COMMIT);
+  #commit<Result>(result: Result, checksFile = true): Result {
+    if (checksFile) this.#checkIdentity?.();
+    this.#connection.perform("commit");
     if (this.#durability === "written") this.#flusher.soon();
     return result;
   }
 
   #rollBack(): void {
-    if (this.#connection.inTransaction) this.#connection.exec("rollback");
+    if (this.#connection.inTransaction) this.#connection.perform("rollback");
   }
 
   async #whenFree(attempt: () => boolean, deadline: number): Promise<void> {

@@ -45,10 +45,10 @@ export class StoredSessions {
   }
 
   /** Finds it and keeps it alive. */
-  async use(id: string): Promise<StoredSession | undefined> {
-    if (!SESSION_ID.test(id)) return undefined;
+  use(id: string): Promise<StoredSession | undefined> {
+    if (!SESSION_ID.test(id)) return Promise.resolve(undefined);
     const { idle } = this.runtime.policy.config.sessions;
-    return (await this.#withStore((store) => store.use(id, idle))) as StoredSession | undefined;
+    return this.#withStore((store) => store.use(id, idle)) as Promise<StoredSession | undefined>;
   }
 
   remove(id: string): Promise<void> {

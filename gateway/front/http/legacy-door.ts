@@ -1,5 +1,6 @@
 import { Header } from "../../../adapters/mcp/headers.js";
 import { LEGACY_VERSIONS } from "../../../adapters/mcp/revisions.js";
+import type { JsonObject } from "../../../policies/json.js";
 import type { Visitor } from "../../pipeline/service.js";
 import type { Runtime } from "../../runtime.js";
 import type { AuthFailures } from "../identity/failures.js";
@@ -35,7 +36,7 @@ export class LegacyDoor {
 
     const line = { visitor: visitorOf(arrival, stored), settings: stored.settings, send: reply.send };
     const requests = (Array.isArray(body) ? body : [body]).filter((message) => message.kind === "request");
-    const response = await this.live.during(stored.id, async (session) => {
+    const response = await this.live.during(stored.id, (session): Promise<JsonObject | JsonObject[] | undefined> => {
       reply.stop = () => requests.forEach(({ id }) => session.requests.cancel(id));
       return Array.isArray(body) ? session.receiveBatch(body, line) : session.receive(body, line);
     });

@@ -1,0 +1,46 @@
+import { macOf, type SignedBatch } from "../audit/record.js";
+import { isEnding } from "../audit/rows.js";
+import type { Engine } from "../engine.js";
+import type { Connection } from "./connection.js";
+import type { Writer } from "./writer.js";
+
+// Ids go on rising after pruning has emptied the table.
+const LAST_ID = "select coalesce((select max(id) from audit), (select sum(length) from audit_chains), 0)";
+const INSERT_ENTRY = `
+  insert into audit (id, chain, seq, at, body, mac, event, agent, session, tool, decision)
+  values (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`;
+const INSERT_AMENDMENT = "insert into audit (id, chain, seq, at, body, mac, amends) values (?, ?, ?, ?, ?, ?, ?)";
+const MOVE_HEAD = "update audit_chains set length = ?, head = ? where id = ?";
+
+function insert(connection: Connection, { chain, length, head, records }: SignedBatch, lastId: number): number[] {
+  connection.perform(MOVE_HEAD, [length, head, chain]);
+  return records.map(({ seq, content, digest }, index) => {
+    const id = lastId + index + 1;
+    const { at, amends, event, agent, session, tool, decision, body } = content;
+    const mac = macOf(digest, id);
+    if (amends !== null) connection.perform(INSERT_AMENDMENT, [id, chain, seq, at, body, mac, amends]);
+    else connection.perform(INSERT_ENTRY, [id, chain, seq, at, body, mac, event, agent, session, tool, decision]);
+    return id;
+  });
+}
+
+export function auditAppender(writer: Writer): Engine["appendAudit"] {
+  let last: { readonly id: number; readonly version: number } | undefined;
+  return async (batch) => {
+    let lockedAt: number | undefined;
+    const known = last;
+    last = undefined;
+    // A call that has run cannot be refused any more, so nothing would follow from finding the file gone.
+    const checksFile = !batch.records.every(({ content }) => isEnding(content));
+    const ids = await writer.append(checksFile, (connection, version) => {
+      lockedAt = version;
+      return insert(
+        connection,
+        batch,
+        known && known.version === version ? known.id : Number(connection.value(LAST_ID)),
+      );
+    });
+    if (lockedAt !== undefined) last = { id: ids.at(-1) as number, version: lockedAt };
+    return ids;
+  };
+}
