@@ -1,4 +1,5 @@
-import { createHmac, createSecretKey, hash, type KeyObject, randomBytes } from "node:crypto";
+import { hash, randomBytes } from "node:crypto";
+import { hmacWith } from "./hmac.js";
 
 // The stored form of the log, and what signs it. docs/audit.md describes both.
 
@@ -67,10 +68,10 @@ export function headOf(digest: string): string {
 export class Signer {
   /** Tells a chain signed with another key from one that was tampered with. */
   readonly keyId: string;
-  readonly #key: KeyObject;
+  readonly #sign: (text: string) => string;
 
   constructor(key: Buffer) {
-    this.#key = createSecretKey(key);
+    this.#sign = hmacWith(key);
     this.keyId = this.#sign('["key"]').slice(0, 16);
   }
 
@@ -105,9 +106,5 @@ export class Signer {
       length: 0,
       head: headOf(this.emptyDigest(start)),
     };
-  }
-
-  #sign(text: string): string {
-    return createHmac("sha256", this.#key).update(text).digest("hex");
   }
 }

@@ -11,8 +11,11 @@ export function readBody(request: IncomingMessage, maxBytes: number): Promise<Bu
     const { "content-type": type = "", "content-encoding": encoding = "identity" } = request.headers;
     if (!JSON_TYPE.test(type)) throw new HttpError(415, "Content-Type must be application/json");
     if (encoding !== "identity") throw new HttpError(415, "The body must not be compressed");
-    if (Number(request.headers["content-length"]) > maxBytes) throw tooLarge(maxBytes);
+    const length = Number(request.headers["content-length"]);
+    if (length > maxBytes) throw tooLarge(maxBytes);
     if (request.destroyed) throw cutShort();
+    // A small body has usually come whole by now.
+    if (length > 0 && request.readableLength === length) return resolve(request.read());
 
     const chunks: Buffer[] = [];
     let size = 0;

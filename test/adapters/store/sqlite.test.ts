@@ -71,10 +71,24 @@ it("reads a session anew after any other connection's commit, even one that send
     const before = await store.sessions.get("s");
     await store.audit.append({ event: "call" });
     expect(await store.sessions.get("s")).toBe(before);
-    other.prepare("update sessions set state = ?").run([JSON.stringify({ entered: [round] })]);
+    // By the next tick the read has given the write lock back.
     await setImmediate();
+    other.prepare("update sessions set state = ?").run([JSON.stringify({ entered: [round] })]);
     expect((await store.sessions.get("s")).state.entered).toEqual([round]);
   }
+});
+
+it("numbers its records past those that others added in between", async () => {
+  const [store, other] = [await open(), await open()];
+  const ids = [];
+  for (let round = 0; round < 60; round++) {
+    await setImmediate();
+    await store.sessions.get("s");
+    ids.push(await store.audit.append({ event: "call" }));
+    if (round % 3 === 0) ids.push(await other.audit.append({ event: "call" }));
+  }
+  expect(ids).toEqual(ids.map((_, index) => String(index + 1)));
+  expect(await store.audit.verify()).toMatchObject({ ok: true, records: 80 });
 });
 
 it("refuses writes while it is full, then goes on with the chain unbroken", async () => {
