@@ -1,6 +1,6 @@
 import type { Log } from "../adapters/log.js";
 import type { Party, Source, SourceEvent } from "../adapters/source.js";
-import { settlesWithin } from "../adapters/upstream/time.js";
+import { settlesWithin } from "../adapters/time.js";
 import { messageOf } from "../policies/errors.js";
 import { canonicalJson } from "../policies/json.js";
 import type { Blueprint } from "./blueprints.js";

@@ -1,6 +1,7 @@
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import { ErrorCode, type InputRequired, type Message, RpcError } from "../rpc.js";
 import type { Offer, SourceCall } from "../source.js";
+import { settlesWithin } from "../time.js";
 import type { Channel } from "./channel.js";
 import { isNestedTooDeeply } from "./definitions.js";
 import { ConnectionGone } from "./failures.js";
@@ -13,7 +14,6 @@ import { hasFlag } from "./lists.js";
 import { type Announce, Notices } from "./notices.js";
 import { Questions } from "./questions.js";
 import { ResourceFeeds } from "./resource-feeds.js";
-import { settlesWithin } from "./time.js";
 import { checkVisits, fromError, fromResult, toRequest } from "./translate.js";
 import type { PeerListener } from "./wire/peer.js";
 

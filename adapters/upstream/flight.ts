@@ -1,8 +1,8 @@
 import type { JsonObject } from "../../policies/json.js";
 import type { ServerConfig } from "../../policies/schema.js";
 import type { SourceCall } from "../source.js";
+import { inSeconds, later } from "../time.js";
 import { OutcomeUnknown } from "./failures.js";
-import { inSeconds, later } from "./time.js";
 
 export type Outcome = JsonObject | Error;
 

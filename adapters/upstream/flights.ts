@@ -1,9 +1,9 @@
 import type { JsonObject } from "../../policies/json.js";
 import { BusyMap } from "../busy-map.js";
 import type { SourceCall } from "../source.js";
+import { deferred, type Deferred } from "../time.js";
 import type { Channel } from "./channel.js";
 import { Flight } from "./flight.js";
-import { deferred, type Deferred } from "./time.js";
 
 /** How long a server may be expected to go on with a call that nobody waits for. */
 const AFTERMATH_MS = 5000;

@@ -2,9 +2,9 @@ import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import type { ServerConfig } from "../../policies/schema.js";
 import { LATEST_LEGACY_VERSION, LEGACY_VERSIONS, MODERN_VERSION } from "../mcp/revisions.js";
 import { RpcError } from "../rpc.js";
+import { settlesWithin } from "../time.js";
 import { CLIENT_INFO, legacyCapabilities, modernMeta } from "./envelope.js";
 import { Unavailable } from "./failures.js";
-import { settlesWithin } from "./time.js";
 import type { Peer } from "./wire/peer.js";
 
 export const START_MS = 90_000;

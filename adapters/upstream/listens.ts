@@ -1,9 +1,9 @@
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import { MetaKey } from "../mcp/revisions.js";
 import type { Message } from "../rpc.js";
+import { backoffMs, later, settlesWithin } from "../time.js";
 import type { Channel } from "./channel.js";
 import { Unavailable } from "./failures.js";
-import { backoffMs, later, settlesWithin } from "./time.js";
 
 const ACKNOWLEDGE_MS = 3000;
 /** A stream that lasted this long was sound, and is opened again without delay. */

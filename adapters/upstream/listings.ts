@@ -2,12 +2,12 @@ import { messageOf } from "../../policies/errors.js";
 import type { JsonObject } from "../../policies/json.js";
 import { ErrorCode, RpcError } from "../rpc.js";
 import type { Offer } from "../source.js";
+import { backoffMs, later } from "../time.js";
 import type { Channel } from "./channel.js";
 import { sift } from "./definitions.js";
 import { Unavailable } from "./failures.js";
 import type { Interner } from "./interner.js";
 import { hasFlag, type ListKind, type ListName, LISTS, readPages } from "./lists.js";
-import { backoffMs, later } from "./time.js";
 
 /** For a list that comes with neither notices nor `ttlMs`. */
 const DEFAULT_TTL_MS = 60_000;

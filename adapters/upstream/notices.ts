@@ -2,9 +2,9 @@ import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import { isLogLevel, LOG_LEVELS, wantsLog, withoutRevisionMeta } from "../mcp/revisions.js";
 import type { Message } from "../rpc.js";
 import type { Party, SourceCall } from "../source.js";
+import { Allowance } from "./allowance.js";
 import type { Channel } from "./channel.js";
 import type { Flights } from "./flights.js";
-import { Allowance } from "./time.js";
 
 const PER_SECOND = 2000;
 const SET_LEVEL_MS = 2000;

@@ -1,12 +1,12 @@
 import { messageOf } from "../../policies/errors.js";
 import type { Signal } from "../cancellation.js";
 import type { SourceStatus } from "../source.js";
+import { backoffMs, deferred, inSeconds, later, settlesWithin } from "../time.js";
 import { Channel } from "./channel.js";
 import type { Connection } from "./connection.js";
 import type { Access, Dialer } from "./dialer.js";
 import { ConnectionGone, LoginRequired, Unavailable } from "./failures.js";
 import type { UpstreamOptions } from "./options.js";
-import { backoffMs, deferred, inSeconds, later, settlesWithin } from "./time.js";
 import type { Loss, Peer } from "./wire/peer.js";
 
 /** A connection that lasted this long was sound, and its loss starts the backoff afresh. */

@@ -1,5 +1,5 @@
 import type { Party, Source, ToolDefinition } from "../../adapters/source.js";
-import { settlesWithin } from "../../adapters/upstream/time.js";
+import { settlesWithin } from "../../adapters/time.js";
 import type { Policy } from "../../policies/policy.js";
 import type { ServerConfig } from "../../policies/schema.js";
 import type { Runtime } from "../runtime.js";

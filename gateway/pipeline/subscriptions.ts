@@ -1,7 +1,7 @@
 import { Cancellation } from "../../adapters/cancellation.js";
 import { InputRequired, type Message, RpcError } from "../../adapters/rpc.js";
 import { type Source, SourceFailure } from "../../adapters/source.js";
-import { backoffMs, later } from "../../adapters/upstream/time.js";
+import { backoffMs, later } from "../../adapters/time.js";
 import { messageOf } from "../../policies/errors.js";
 import type { JsonObject } from "../../policies/json.js";
 import { Admission } from "./admission.js";

@@ -1,6 +1,6 @@
 import { type JSONRPCMessage, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
+import { backoffMs, deferred, later, settlesWithin } from "../../time.js";
 import { OutcomeUnknown } from "../failures.js";
-import { backoffMs, deferred, later, settlesWithin } from "../time.js";
 import type { Outgoing, Receiver, Transport } from "../wire/transport.js";
 import { isEventStream } from "./events.js";
 import { type Endpoint, type Fetch, upstreamFetch } from "./fetch.js";

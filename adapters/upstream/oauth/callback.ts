@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { ScopegateError } from "../../../policies/errors.js";
-import { deferred, settlesWithin } from "../time.js";
+import { deferred, settlesWithin } from "../../time.js";
 
 const PATH = "/callback";
 const WAIT_MINUTES = 5;

@@ -1,5 +1,5 @@
 import type { Log } from "../../log.js";
-import { Allowance } from "../time.js";
+import { Allowance } from "../allowance.js";
 
 const MAX_LINE_CHARS = 2000;
 const LINES_PER_SECOND = 100;

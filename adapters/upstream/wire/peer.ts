@@ -3,8 +3,8 @@ import { BusyMap } from "../../busy-map.js";
 import { mirroredHeaders } from "../../mcp/headers.js";
 import { isModernVersion, MetaKey } from "../../mcp/revisions.js";
 import { ErrorCode, type Message, RpcError } from "../../rpc.js";
+import { deferred, inSeconds, settlesWithin } from "../../time.js";
 import { ConnectionGone, OutcomeUnknown } from "../failures.js";
-import { deferred, inSeconds, settlesWithin } from "../time.js";
 import type { OpenTransport, Receiver, Transport } from "./transport.js";
 
 /** `limits.result_size` is about results: a low one must not keep a server from listing its tools. */

@@ -1,5 +1,5 @@
 import type { Source } from "../../../adapters/source.js";
-import { settlesWithin } from "../../../adapters/upstream/time.js";
+import { settlesWithin } from "../../../adapters/time.js";
 import { type Gateway, type GatewayOptions, openGateway } from "../../gateway.js";
 import { printable } from "../../printable.js";
 

@@ -1,6 +1,6 @@
 import { wantsLog } from "../../../adapters/mcp/revisions.js";
 import { ErrorCode, type Message, RpcError } from "../../../adapters/rpc.js";
-import { backoffMs, later } from "../../../adapters/upstream/time.js";
+import { backoffMs, later } from "../../../adapters/time.js";
 import { isJsonObject } from "../../../policies/json.js";
 import type { Service, Visitor, Watch } from "../../pipeline/service.js";
 import { checkSubscriptionCount } from "../wire/mediated.js";

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { afterAll, beforeAll, beforeEach, expect, it, onTestFinished } from "vitest";
 import { EMPTY_OFFER, SourceFailure } from "../../../adapters/source.js";
-import { deferred } from "../../../adapters/upstream/time.js";
+import { deferred } from "../../../adapters/time.js";
 import { DEFAULT_SETTINGS } from "../../../gateway/front/legacy/handshake.js";
 import { Notices } from "../../../gateway/front/legacy/notices.js";
 import { openGateway } from "../../../gateway/gateway.js";

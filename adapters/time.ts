@@ -40,24 +40,3 @@ export function deferred<Value = void>(): Deferred<Value> {
   const promise = new Promise<Value>((settle) => (resolve = settle));
   return { promise, resolve };
 }
-
-/** Lets so many things through in each second. */
-export class Allowance {
-  #left = 0;
-  #renewsAt = 0;
-
-  constructor(
-    private readonly perSecond: number,
-    private readonly onUsedUp?: () => void,
-  ) {}
-
-  take(): boolean {
-    const now = performance.now();
-    if (now >= this.#renewsAt) {
-      this.#left = this.perSecond;
-      this.#renewsAt = now + 1000;
-    }
-    if (--this.#left === -1) this.onUsedUp?.();
-    return this.#left >= 0;
-  }
-}

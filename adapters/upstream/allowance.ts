@@ -1,0 +1,20 @@
+/** Lets so many things through in each second. */
+export class Allowance {
+  #left = 0;
+  #renewsAt = 0;
+
+  constructor(
+    private readonly perSecond: number,
+    private readonly onUsedUp?: () => void,
+  ) {}
+
+  take(): boolean {
+    const now = performance.now();
+    if (now >= this.#renewsAt) {
+      this.#left = this.perSecond;
+      this.#renewsAt = now + 1000;
+    }
+    if (--this.#left === -1) this.onUsedUp?.();
+    return this.#left >= 0;
+  }
+}
