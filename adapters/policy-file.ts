@@ -38,6 +38,11 @@ export function readNeededVariables(file: string): string[] {
   return unsetVariables(readPolicyBytes(file), file, editorVariables(dirname(resolve(file))));
 }
 
+export function lockFileOf(policyFile: string): string {
+  const { dir, name } = parse(resolve(policyFile));
+  return join(dir, `${name}.lock.json`);
+}
+
 export function readPolicyBytes(file: string): Uint8Array {
   try {
     return readFileSync(file);
@@ -67,10 +72,11 @@ function editorVariables(directory: string): Variables {
 
 function contextFor(file: string): LoadContext {
   const directory = canonical(dirname(file));
-  const ownFiles = [file, canonical(file)].flatMap((policy) => {
-    const { dir, name } = parse(policy);
-    return [policy, join(dir, `${name}.lock.json`), join(dir, ".scopegate")];
-  });
+  const ownFiles = [file, canonical(file)].flatMap((policy) => [
+    policy,
+    lockFileOf(policy),
+    join(dirname(policy), ".scopegate"),
+  ]);
   return {
     file,
     variables: { ...editorVariables(directory), ...process.env },

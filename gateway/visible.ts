@@ -1,12 +1,7 @@
-import { isJsonObject } from "../policies/json.js";
+import { isJsonObject, unicodeEscaped } from "../policies/json.js";
 
 // Whatever shows as nothing, or as a plain space, can hide instructions from a reviewer and not from a model.
 const INVISIBLE = /(?![ \n])[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\u2800]/gu;
-
-function escaped(character: string): string {
-  const units = character.split("").map((unit) => unit.charCodeAt(0).toString(16).padStart(4, "0"));
-  return units.map((unit) => `\\u${unit}`).join("");
-}
 
 function withSortedKeys(_key: string, value: unknown): unknown {
   if (!isJsonObject(value)) return value;
@@ -15,10 +10,10 @@ function withSortedKeys(_key: string, value: unknown): unknown {
 
 /** Indented JSON with its keys in order and every invisible character written as an escape. */
 export function reviewableJson(value: unknown): string {
-  return `${JSON.stringify(value, withSortedKeys, 2).replace(INVISIBLE, escaped)}\n`;
+  return `${JSON.stringify(value, withSortedKeys, 2).replace(INVISIBLE, unicodeEscaped)}\n`;
 }
 
 /** A name on one line, with every invisible character written as an escape. */
 export function visibleName(name: string): string {
-  return name.replace(INVISIBLE, escaped).replaceAll("\n", "\\n");
+  return name.replace(INVISIBLE, unicodeEscaped).replaceAll("\n", "\\n");
 }

@@ -15,7 +15,7 @@ export function parseDuration(text: string): number | undefined {
 }
 
 /** Bytes in text such as `64KB` or `4MiB`. */
-export function parseSize(text: string): number | undefined {
+function parseSize(text: string): number | undefined {
   return parseQuantity(text, BYTES, 1);
 }
 

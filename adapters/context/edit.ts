@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { type Document, isNode, parseDocument, Scalar, visit } from "yaml";
-import type { JsonObject } from "../../policies/json.js";
+import { type JsonObject, unicodeEscaped } from "../../policies/json.js";
 import { parseContext, type Reading } from "./read.js";
 
 /** The `yaml` package writes these as they are, and other parsers refuse them or read a line break. */
@@ -36,8 +36,7 @@ function rewritten(text: string, { changes, defaults }: Edit, quoted: boolean): 
   for (const [name, value] of Object.entries(defaults))
     if (!document.has(name)) setField(document, name, value, quoted);
   const result = document.toString({ lineWidth: 0, flowCollectionPadding: false, doubleQuotedAsJSON: quoted });
-  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return quoted ? result.replace(NEEDS_ESCAPE, escape) : result;
+  return quoted ? result.replace(NEEDS_ESCAPE, unicodeEscaped) : result;
 }
 
 function attempt(text: string, edit: Edit, quoted: boolean): Reading | undefined {

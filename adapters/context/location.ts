@@ -34,7 +34,7 @@ export class Roots {
     return within(await Promise.all(this.roots.map(canonicalPath)), this.given(path));
   }
 
-  /** The place, or the contract's error. */
+  /** The place, or the error in dotcontext's wording. */
   async locate({ scope, path }: { scope: string; path?: string }): Promise<Location | string> {
     const root = await this.canonical(path);
     if (root === undefined) return OUTSIDE_ROOTS;

@@ -20,7 +20,7 @@ export function normalize(text: string, form: "NFC" | "NFKC" | "NFKD"): string {
 }
 
 /** One spelling for text that differs only in letter case, accents, width or Unicode form. */
-export function fold(text: string): string {
+function fold(text: string): string {
   const plain = normalize(text, "NFKD").toLowerCase().replace(OPTIONAL_MARKS, "");
   return normalize(plain.replaceAll("ß", "ss").replaceAll("ς", "σ"), "NFC");
 }

@@ -7,7 +7,7 @@ import { CLIENT_INFO, legacyCapabilities, modernMeta } from "./envelope.js";
 import { Unavailable } from "./failures.js";
 import type { Peer } from "./wire/peer.js";
 
-export const START_MS = 90_000;
+const START_MS = 90_000;
 /** How long `server/discover` may go unanswered before a ping follows it, and before `initialize` does. */
 const BEFORE_PING_MS = 250;
 const BEFORE_INITIALIZE_MS = 2000;

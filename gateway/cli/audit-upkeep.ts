@@ -5,7 +5,7 @@ import { ScopegateError } from "../../policies/errors.js";
 import { readCheckpoint } from "../audit/checkpoint.js";
 import { parseTime } from "../audit/filter.js";
 import { policyFileOf } from "./support/options.js";
-import { print, printJson } from "./support/output.js";
+import { counted, print, printJson } from "./support/output.js";
 import { withStore } from "./support/workspace.js";
 
 interface Options {
@@ -64,8 +64,4 @@ function retentionCutoff(policyFile: string): Date {
   const { retention } = readPolicy(policyFile, { lenient: true }).config.audit;
   if (retention === undefined) throw new ScopegateError("Give --before, or set audit.retention in the policy");
   return new Date(Math.max(0, Date.now() - retention));
-}
-
-function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }

@@ -1,12 +1,12 @@
 import type { Command } from "commander";
-import { readPolicy } from "../../adapters/policy-file.js";
+import { lockFileOf, readPolicy } from "../../adapters/policy-file.js";
 import type { Source } from "../../adapters/source.js";
 import { type Diagnostic, formatDiagnostic, messageOf, PolicyError } from "../../policies/errors.js";
-import { lockFileOf, readLock } from "../pins/lock-file.js";
+import { readLock } from "../pins/lock-file.js";
 import { printable } from "../printable.js";
 import type { Drift } from "../review/drift.js";
 import { policyFileOf } from "./support/options.js";
-import { print, printError, printJson } from "./support/output.js";
+import { counted, print, printError, printJson } from "./support/output.js";
 
 interface Finding extends Diagnostic {
   readonly severity: Drift["severity"];
@@ -87,6 +87,5 @@ function printFindings(file: string, findings: readonly Finding[]): void {
   }
   const errors = findings.filter(({ severity }) => severity === "error").length;
   const warnings = findings.length - errors;
-  if (errors === 0)
-    print(`${file} is valid${warnings === 0 ? "" : `, with ${warnings} warning${warnings === 1 ? "" : "s"}`}.`);
+  if (errors === 0) print(`${file} is valid${warnings === 0 ? "" : `, with ${counted(warnings, "warning")}`}.`);
 }

@@ -1,12 +1,11 @@
 import { existsSync } from "node:fs";
 import { type Command, InvalidArgumentError } from "commander";
-import { readPolicy } from "../../adapters/policy-file.js";
+import { lockFileOf, readPolicy } from "../../adapters/policy-file.js";
 import { messageOf } from "../../policies/errors.js";
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import type { Policy } from "../../policies/policy.js";
 import { profileOf } from "../../policies/profile.js";
 import { supplies } from "../../policies/touches.js";
-import { lockFileOf } from "../pins/lock-file.js";
 import { printable } from "../printable.js";
 import type { Explanation, Question } from "../review/explain.js";
 import { targetNamed } from "../review/subject.js";

@@ -1,15 +1,16 @@
 import { createInterface } from "node:readline";
 import type { Command } from "commander";
+import { lockFileOf } from "../../adapters/policy-file.js";
 import { ScopegateError } from "../../policies/errors.js";
 import { openGateway } from "../gateway.js";
 import { describeDifference, nameOf } from "../pins/describe.js";
 import { type PinDifference, withAccepted } from "../pins/differences.js";
-import { lockFileOf, readLock, writeLock } from "../pins/lock-file.js";
+import { readLock, writeLock } from "../pins/lock-file.js";
 import { differencesIn, type Survey, survey } from "../pins/survey.js";
 import { printable } from "../printable.js";
 import { createRedactor } from "../redaction/redactor.js";
 import { policyFileOf } from "./support/options.js";
-import { print, printError, printJson } from "./support/output.js";
+import { counted, print, printError, printJson } from "./support/output.js";
 
 interface PinFlags {
   readonly json?: boolean;
@@ -38,9 +39,11 @@ async function pin(policyFile: string, { json }: PinFlags): Promise<void> {
   if (lock || json) show(differences, json);
 
   if (lock && differences.length > 0) {
-    throw new ScopegateError(`${tools(differences.length)} to review. To agree, run \`scopegate pin accept\`.`);
+    throw new ScopegateError(
+      `${counted(differences.length, "tool")} to review. To agree, run \`scopegate pin accept\`.`,
+    );
   }
-  if (!json) print(lock ? `No differences from ${file}` : `Pinned ${tools(differences.length)} in ${file}`);
+  if (!json) print(lock ? `No differences from ${file}` : `Pinned ${counted(differences.length, "tool")} in ${file}`);
   if (found.unreachable.size > 0) process.exitCode = 1;
 }
 
@@ -52,12 +55,12 @@ async function accept(policyFile: string, names: readonly string[], { json, yes 
   if (chosen.length === 0) return json ? undefined : print("Nothing to accept");
 
   show(chosen, json);
-  if (!yes && process.stdin.isTTY && !(await confirm(`Accept ${tools(chosen.length)}?`))) {
+  if (!yes && process.stdin.isTTY && !(await confirm(`Accept ${counted(chosen.length, "tool")}?`))) {
     throw new ScopegateError("Nothing was accepted.");
   }
   // The servers are not asked again, so what is pinned is what was shown. The file may have moved on meanwhile.
   writeLock(file, withAccepted(readLock(file) ?? lock, chosen));
-  if (!json) print(`Accepted ${tools(chosen.length)} in ${file}`);
+  if (!json) print(`Accepted ${counted(chosen.length, "tool")} in ${file}`);
 }
 
 async function surveyServers(policyFile: string): Promise<Survey> {
@@ -106,8 +109,4 @@ function confirm(question: string): Promise<boolean> {
       terminal.close();
     });
   });
-}
-
-function tools(count: number): string {
-  return count === 1 ? "1 tool" : `${count} tools`;
 }

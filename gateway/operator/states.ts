@@ -32,7 +32,7 @@ export interface StateOutcome {
   readonly global: boolean;
 }
 
-export function manualStates({ config }: Policy): string[] {
+function manualStates({ config }: Policy): string[] {
   return Object.keys(config.states).filter((name) => config.states[name]?.manual);
 }
 

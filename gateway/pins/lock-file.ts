@@ -1,5 +1,4 @@
 import { lstatSync } from "node:fs";
-import { join, parse, resolve } from "node:path";
 import { DataFileSync } from "lowdb/node";
 import { messageOf, ScopegateError } from "../../policies/errors.js";
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
@@ -11,11 +10,6 @@ const VERSION = 1;
 export type PinnedTools = ReadonlyMap<string, JsonObject>;
 /** By server name. */
 export type Lock = ReadonlyMap<string, PinnedTools>;
-
-export function lockFileOf(policyFile: string): string {
-  const { dir, name } = parse(resolve(policyFile));
-  return join(dir, `${name}.lock.json`);
-}
 
 function objectsIn(value: unknown, place: string): [string, JsonObject][] {
   if (!isJsonObject(value)) throw new Error(`${place} is not an object`);

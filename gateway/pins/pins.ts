@@ -1,9 +1,10 @@
 import { lstatSync, statSync } from "node:fs";
 import type { Log } from "../../adapters/log.js";
+import { lockFileOf } from "../../adapters/policy-file.js";
 import type { ToolDefinition } from "../../adapters/source.js";
 import { messageOf } from "../../policies/errors.js";
 import { differencesOf, matchesPin, type PinDifference } from "./differences.js";
-import { type Lock, lockFileOf, readLock } from "./lock-file.js";
+import { type Lock, readLock } from "./lock-file.js";
 
 export type { PinDifference };
 

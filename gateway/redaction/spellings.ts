@@ -1,3 +1,4 @@
+import { unicodeEscaped } from "../../policies/json.js";
 import { isOrdinary } from "./ordinary.js";
 
 /** Anything shorter turns up in ordinary text, where masking it would give it away. */
@@ -26,7 +27,7 @@ function jsonEscaped(text: string): string {
 
 function escapedSpellings(secret: string): string[] {
   const json = jsonEscaped(secret);
-  const ascii = json.replace(/[\u0080-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  const ascii = json.replace(/[\u0080-\uffff]/g, unicodeEscaped);
   const form = new URLSearchParams({ "": secret }).toString().slice(1);
   // A trip through UTF-8 replaces lone surrogates, at which the encoder would throw.
   const url = encodeURIComponent(Buffer.from(secret).toString());

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { readUpTo } from "../../adapters/read-up-to.js";
 import type { PolicyConfig } from "../../policies/schema.js";
 
 export type EmbeddingsConfig = NonNullable<PolicyConfig["embeddings"]>;
@@ -19,14 +20,9 @@ function addressOf(url: string): URL {
 }
 
 async function readJson(body: AsyncIterable<Uint8Array>): Promise<unknown> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of body) {
-    size += chunk.length;
-    if (size > MAX_REPLY_BYTES) throw new Error("the reply is too large");
-    chunks.push(chunk);
-  }
-  return JSON.parse(Buffer.concat(chunks).toString());
+  const bytes = await readUpTo(body, MAX_REPLY_BYTES);
+  if (!bytes) throw new Error("the reply is too large");
+  return JSON.parse(bytes.toString());
 }
 
 function unitVector(values: readonly number[]): Float32Array {

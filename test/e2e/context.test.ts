@@ -156,7 +156,7 @@ describe("reading", () => {
     ["a missing field", contextFile({ maintenance: undefined }), corrupt, /^maintenance: /],
     ["an alias bomb", `${contextFile()}todos: [&a ${LARGE}${", *a".repeat(5000)}]\n`, corrupt, /aliases/],
     ["a file that is too large", contextFile({ summary: "x".repeat(2 ** 20) }), corrupt, /1 MiB/],
-  ])("gives the contract's error for %s", async (_, content, error, cause) => {
+  ])("gives dotcontext's error for %s", async (_, content, error, cause) => {
     const place = placeWith(content);
     const problem = { scope: place.scope, error: error(place.scope), reason: cause && expect.stringMatching(cause) };
     expect(await answer("query_context", place)).toEqual({ failed: { found: false, ...problem } });

@@ -1,12 +1,13 @@
 import type { IncomingMessage } from "node:http";
 import { isJsonObject, type JsonObject } from "../../../policies/json.js";
 import { Header } from "../../mcp/headers.js";
+import { readUpTo } from "../../read-up-to.js";
 import { ConnectionGone, HttpRefusal, OutcomeUnknown, Unavailable } from "../failures.js";
 import type { Tokens } from "../oauth/tokens.js";
 import { parseJson } from "../wire/outline.js";
 import type { Receiver } from "../wire/transport.js";
 import { boundedEvents, isEventStream } from "./events.js";
-import { type HttpRequest, readBody, sendRequest } from "./request.js";
+import { type HttpRequest, sendRequest } from "./request.js";
 
 const MAX_ERROR_BYTES = 2 ** 20;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
@@ -82,7 +83,7 @@ function redirect(from: URL, response: IncomingMessage): Response {
 
 async function failureOf(response: IncomingMessage, request: HttpRequest): Promise<Error> {
   const status = response.statusCode ?? 0;
-  const text = (await readBody(response, MAX_ERROR_BYTES).catch(() => undefined))?.toString() ?? "";
+  const text = (await readUpTo(response, MAX_ERROR_BYTES).catch(() => undefined))?.toString() ?? "";
   // The specification says 404, but many servers answer an unknown session with 400.
   const disownsSession = status === 404 || (status === 400 && /session|not initialized/i.test(text));
   if (disownsSession && request.headers[Header.sessionId]) return new ConnectionGone("has ended its session");
@@ -100,7 +101,7 @@ async function toResponse(response: IncomingMessage, receiver: Receiver): Promis
     return new Response(null, { status: 202, headers });
   }
   if (isEventStream(type)) return new Response(boundedEvents(response, receiver), { headers });
-  const body = await readBody(response, receiver.maxBytes());
+  const body = await readUpTo(response, receiver.maxBytes());
   if (!body) throw new OversizedBody();
   return new Response(body, { headers });
 }

@@ -52,15 +52,3 @@ export function sendRequest(url: URL, { method, headers, body, signal }: HttpReq
     request.end(body);
   });
 }
-
-/** Undefined if the body is larger. */
-export async function readBody(response: IncomingMessage, maxBytes: number): Promise<Buffer | undefined> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of response as AsyncIterable<Buffer>) {
-    size += chunk.length;
-    if (size > maxBytes) return undefined;
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
-}

@@ -1,5 +1,6 @@
 import type { Context, MiddlewareHandler } from "hono";
 import * as z from "zod";
+import { readUpTo } from "../../../adapters/read-up-to.js";
 import { ScopegateError } from "../../../policies/errors.js";
 import { isName, NAME_RULE } from "../../front/placement.js";
 import type { Gateway } from "../../gateway.js";
@@ -62,14 +63,8 @@ export async function bodyOf<Value>(c: Context, schema: z.ZodType<Value>, maxByt
 
 /** Undefined if it is too large. */
 async function textOf(c: Context, maxBytes: number): Promise<string | undefined> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of c.req.raw.body?.values({ preventCancel: true }) ?? []) {
-    size += chunk.length;
-    if (size > maxBytes) return undefined;
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks).toString();
+  const body = c.req.raw.body?.values({ preventCancel: true });
+  return body ? (await readUpTo(body, maxBytes))?.toString() : "";
 }
 
 function parseJson(text: string): unknown {

@@ -56,7 +56,7 @@ export class Reply {
     if (!this.#isOver && this.canStream && this.unreadBytes === 0) this.#write(": keep-alive\n\n");
   }
 
-  /** For each second or so that passes. */
+  /** Keeps a quiet stream alive. The endpoint calls it at short intervals. */
   tick(now: number): void {
     if (this.stop && now - this.lastWriteAt >= KEEP_ALIVE_MS) this.beat();
   }

@@ -33,7 +33,7 @@ export class Unreadable extends RpcError {
 
 const MAX_BATCH = 100;
 
-export function isRequestId(value: unknown): value is RequestId {
+function isRequestId(value: unknown): value is RequestId {
   return typeof value === "string" || Number.isSafeInteger(value);
 }
 

@@ -11,6 +11,7 @@ import { extend, canonicalJson, type JsonObject } from "../../../policies/json.j
 import type { Policy } from "../../../policies/policy.js";
 import { movesStates } from "../../../policies/reads.js";
 import { hide } from "../../../policies/verdicts.js";
+import { agentEntry } from "../../front/identity/pass.js";
 import { createRedactor, type Redactor } from "../../redaction/redactor.js";
 import { Budgets } from "../budgets.js";
 import { sessionAfter, wentAhead } from "../rehearsal.js";
@@ -127,7 +128,7 @@ export class Replay {
 
   #callerNow(recorded: Caller): Caller | undefined {
     const { agents, auth } = this.policy.config;
-    const entry = agents && Object.hasOwn(agents, recorded.agent) ? agents[recorded.agent] : undefined;
+    const entry = agentEntry(this.policy, recorded.agent);
     // What an identity provider said of a caller stays as it was recorded.
     if (auth && entry?.token === undefined) return recorded;
     if (entry) return { agent: recorded.agent, roles: entry.roles, user: entry.user };
