@@ -7,7 +7,7 @@ version: 1
 #   reviewer: { token: "${REVIEWER_TOKEN}", roles: [read-only] }
 listen: { host: 127.0.0.1, port: 8787 }
 
-# An entry from a client's mcpServers works as it is. ${NAME} comes from the environment.
+# Copy entries here from a client's mcpServers. ${NAME} comes from the environment.
 servers:
   files:
     command: npx
@@ -38,8 +38,8 @@ tools:
 states:
   read-untrusted: { after: web/*, even_on_error: true }
 
-# A call passes if an allow rule matches and no block rule does. If an ask rule matches too, a person
-# must agree. Order does not matter. This file and .scopegate/ are always out of reach.
+# Each call needs an allow rule. A block rule overrides that, and an ask rule holds the call for a
+# person's yes. Order does not matter. This file and .scopegate/ are always out of reach.
 default: block
 rules:
   - { id: everyday, allow: [files/*, web/*, mail/send] }

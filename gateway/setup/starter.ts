@@ -83,7 +83,7 @@ version: 1
 #   reviewer: { token: "\${REVIEWER_TOKEN}", roles: [read-only] }
 listen: { host: 127.0.0.1, port: 8787 }
 
-# An entry from a client's mcpServers works as it is. \${NAME} comes from the environment.
+# Copy entries here from a client's mcpServers. \${NAME} comes from the environment.
 ${servers.size > 0 ? `servers:\n${block(servers, 2)}` : NO_SERVERS}
 
 builtin:
@@ -94,7 +94,7 @@ builtin:
 # Labels say how dangerous a tool is and which arguments name data. \`scopegate tools --scaffold\` drafts them.
 ${tools.size > 0 ? `tools:\n${block(tools, 2)}` : NO_LABELS}
 
-# A call passes if an allow rule matches and no block rule does. If an ask rule matches too, a person must agree.
+# Each call needs an allow rule. A block rule overrides that, and an ask rule holds the call for a person's yes.
 default: block
 rules:
 ${block([{ id: "built-ins", allow: builtIns }, ...rules], 2)}${servers.size > 0 ? "" : "\n  # - { id: everyday, allow: [files/*, github/*] }"}

@@ -11,7 +11,7 @@ export const state = z.strictObject({
     .optional()
     .describe("Holds while this exits with 0. Text runs in a shell, a list without one."),
   ttl: duration.prefault("5s").describe("How long the command's answer is kept."),
-  manual: z.boolean().default(false).describe("Set and cleared by an operator or the host application."),
+  manual: z.boolean().default(false).describe("Set and cleared with `scopegate state` or the admin API."),
   after: someTexts.optional().describe("A session enters the state by a call that matches."),
   until: someTexts.optional().describe("A session leaves the state by a successful call that matches."),
   even_on_error: z.boolean().default(false).describe("A failed call enters the state too."),

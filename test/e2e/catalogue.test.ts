@@ -43,7 +43,7 @@ describe.each(ERAS)("what several servers offer a %s client", (era) => {
     expect(called).toEqual(["search", `${LONG}1`, `${LONG}2`, "search", "x:y"]);
   });
 
-  it("merges and labels the instructions of the servers that the caller may see", () => {
+  it("merges and labels the instructions of those servers that the caller can use", () => {
     expect(client.getInstructions()).toBe("## first\n\nNotes from first.log\n\n## a.b\n\nNotes from second.log");
   });
 

@@ -13,7 +13,7 @@ const STREAM_HEADERS = {
   "x-accel-buffering": "no",
 };
 
-/** The answer to one HTTP request: plain JSON, unless something has to be streamed first. */
+/** The answer to one HTTP request: a JSON body, or an event stream once anything has gone out ahead of it. */
 export class Reply {
   /** Of the request that is being answered, once it is known. */
   id: RequestId | null = null;

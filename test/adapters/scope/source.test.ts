@@ -33,7 +33,7 @@ test("a host's home is free, by id or name, unless it is unknown, ambiguous or n
   expect(() => nodesFrom("shop")).toThrow('The node "shop" is not among the homes of agent "a"');
 });
 
-test("an expansion takes effect only when a person agrees, and says what became of each id", async () => {
+test("expand_scope adds nothing without a person's yes, and says what became of each id", async () => {
   const session = homed();
   session.agrees = false;
   expect([await expand(session, ["shop"]), session.nodes]).toEqual(["declined", ["billing", "lib"]]);

@@ -99,7 +99,7 @@ describe("a call's time", () => {
 });
 
 describe("output that is not protocol", () => {
-  it("is skipped and logged under the server's name", async () => {
+  it("goes to the log and leaves the server ready", async () => {
     const up = await started(faulty({ banner: true }));
     expect(up.source.status().state).toBe("ready");
     expect(up.logs.filter(({ stream }) => stream)).toEqual(
