@@ -18,6 +18,10 @@ export class InProcessProject extends Project {
         return true;
       }),
     );
+    // Commander exits on a bad option, and Vitest guards against that only in a worker's first file.
+    const exit = vi.spyOn(process, "exit").mockImplementation((code) => {
+      throw new Error(`exited with ${code}`);
+    });
     const { argv, env } = process;
     const cwd = process.cwd();
     Object.assign(process, { argv: [process.execPath, "scopegate", ...args], env: { ...env, ...this.env } });
@@ -29,7 +33,7 @@ export class InProcessProject extends Project {
     } finally {
       process.chdir(cwd);
       Object.assign(process, { argv, env, exitCode: undefined });
-      for (const spy of spies) spy.mockRestore();
+      for (const spy of [...spies, exit]) spy.mockRestore();
     }
   }
 }
