@@ -5,6 +5,8 @@ import { isName, NAME_RULE, type Placement } from "../placement.js";
 import { HttpError } from "./errors.js";
 import type { Reply } from "./reply.js";
 
+const SESSION_HEADER = "scopegate-session";
+
 /** An authenticated HTTP request to `/mcp`. */
 export interface Arrival {
   readonly request: IncomingMessage;
@@ -15,13 +17,14 @@ export interface Arrival {
 }
 
 /** What the token says is signed, so it wins over the URL. */
-export function placementOf({ url = "", headers }: IncomingMessage, pass: Pass): Placement {
+export function placementOf(request: IncomingMessage, pass: Pass): Placement {
+  const { url = "", headers } = request;
   const mark = url.indexOf("?");
   const query = mark < 0 ? undefined : new URLSearchParams(url.slice(mark));
   const parameter = (key: string): string | undefined => nameFrom(query?.getAll(key), key);
-  const header = headers["scopegate-session"];
+  const header = headers[SESSION_HEADER] === undefined ? undefined : request.headersDistinct[SESSION_HEADER];
   return {
-    sessionName: pass.sid ?? parameter("session") ?? nameFrom(header ? [header].flat() : [], "Scopegate-Session"),
+    sessionName: pass.sid ?? parameter("session") ?? nameFrom(header, "Scopegate-Session"),
     home: pass.home ?? parameter("home_node_id"),
     room: parameter("room"),
   };

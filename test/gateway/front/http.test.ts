@@ -298,6 +298,11 @@ describe("bad input", () => {
     },
   );
 
+  it.each([[""], [["a", "b"]]])("in the session header is refused: %j", async (name) => {
+    const { headers, body } = modern("tools/list");
+    expect((await send(url, { headers: { ...headers, "scopegate-session": name }, body })).status).toBe(400);
+  });
+
   it.each([{}, { "transfer-encoding": "chunked" }])(
     "passes at the size limit and not over it, with %o",
     async (how) => {
