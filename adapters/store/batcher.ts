@@ -30,19 +30,13 @@ export class Batcher<Item, Result> {
     return result;
   }
 
-  /** Whether an item would go at once and alone. If so, it counts as one that did. */
-  waveThrough(): boolean {
-    const isAlone = !this.#draining && this.#expectsNoMore;
-    if (isAlone) this.#loneItems++;
-    return isAlone;
+  /** Whether an item that is added now goes at once, and alone. */
+  get wouldNotWait(): boolean {
+    return !this.#draining && this.#loneItems > LONE_RUN && this.#loneItems % LONE_RUN !== 0;
   }
 
   async idle(): Promise<void> {
     await this.#draining;
-  }
-
-  get #expectsNoMore(): boolean {
-    return this.#loneItems > LONE_RUN && this.#loneItems % LONE_RUN !== 0;
   }
 
   /** Waits for as long as each turn brings more, since a batch costs much the same at any size. */
@@ -54,7 +48,7 @@ export class Batcher<Item, Result> {
   }
 
   async #drain(): Promise<void> {
-    if (!this.#expectsNoMore) await this.#gather();
+    if (!this.wouldNotWait) await this.#gather();
     while (this.#waiting.length > 0) {
       const batch = this.#waiting.splice(0, MAX_BATCH);
       this.#loneItems = batch.length === 1 ? this.#loneItems + 1 : 0;

@@ -42,6 +42,8 @@ export interface Engine {
   transaction<Result>(lock: string, durability: Durability, work: (run: Run) => Promise<Result>): Promise<Result>;
   /** All of `work`'s reads see the store as it was at the first. */
   snapshot<Result>(work: (run: Run) => Promise<Result>): Promise<Result>;
+  /** A hint that `appendAudit` follows in this tick, after little work. */
+  expectAudit(): void;
   /** Commits the records together with their chain's new head. Resolves to their ids. */
   appendAudit(batch: SignedBatch): Promise<number[]>;
   close(): Promise<void>;

@@ -24,10 +24,8 @@ export class Finder<Row, Found> {
 
   find(id: string): Found | Promise<Found> {
     const kept = this.#kept.get(id);
-    if (kept === undefined) return this.#reads.add(id);
-    // Calls that arrive together share one look at the version.
-    const version = this.engine.versionAtHand() ?? (this.#reads.waveThrough() ? this.engine.version() : undefined);
-    return version === this.#keptAt ? kept : this.#reads.add(id);
+    // Failing that, calls that arrive together share one look at the version.
+    return kept !== undefined && this.engine.versionAtHand() === this.#keptAt ? kept : this.#reads.add(id);
   }
 
   async #read(ids: readonly string[]): Promise<Found[]> {

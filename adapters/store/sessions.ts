@@ -97,10 +97,9 @@ export class SqlSessions implements Sessions {
     return session;
   }
 
-  async list({ agent, limit }: { agent?: string; limit?: number } = {}): Promise<Session[]> {
+  async list({ agent }: { agent?: string } = {}): Promise<Session[]> {
     let query = this.#context.written.tables.selectFrom("sessions").selectAll();
     if (agent !== undefined) query = query.where("agent", "=", agent);
-    if (limit !== undefined) query = query.limit(limit);
     return (await query.orderBy("last_seen_at", "desc").orderBy("id").execute()).map(sessionOf);
   }
 

@@ -35,7 +35,7 @@ export interface Sessions {
   /** Atomic across processes. Undefined if the session is gone. Publishes `session`. */
   update(id: string, change: (state: SessionState) => SessionState): Promise<Session | undefined>;
   /** Most recently seen first. */
-  list(filter?: { readonly agent?: string; readonly limit?: number }): Promise<Session[]>;
+  list(filter?: { readonly agent?: string }): Promise<Session[]>;
   /** Publishes `session`. */
   remove(id: string): Promise<boolean>;
   /** Removes idle sessions and resolves to their ids. */
@@ -67,7 +67,7 @@ export interface Handshakes {
 }
 
 export interface ApprovalRequest {
-  /** A digest of agent, session, tool and arguments. */
+  /** A digest of all that is agreed to: who calls what, with which arguments, and why it needs approval. */
   readonly binding: string;
   readonly agent: string;
   readonly session: string;

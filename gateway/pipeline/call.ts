@@ -186,6 +186,7 @@ export class Call {
     if (!movesStates(parts.setup.policy, target)) return true;
     const advance = (state: SessionState): SessionState => stateAfterCall(parts.setup.policy, state, target, succeeded);
     try {
+      parts.store.audit.expectRecord();
       // Read afresh, since other calls may have moved the session on. A read is cheaper than a write of no change.
       const current = (await parts.store.sessions.get(party.session))?.state;
       if (!current || advance(current) !== current) await updateSession(parts, party, advance);

@@ -36,7 +36,15 @@ const auditTable = (idType: string): string[] => [
 ];
 
 const OWN = {
-  sqlite: [...auditTable("integer"), "create table messages (id integer primary key, body text not null)"],
+  sqlite: [
+    ...auditTable("integer"),
+    // So that no id is given twice, whichever records were pruned.
+    "create table audit_highest_removed (id integer not null)",
+    "insert into audit_highest_removed values (0)",
+    `create trigger audit_removed after delete on audit
+      begin update audit_highest_removed set id = old.id where id < old.id; end`,
+    "create table messages (id integer primary key, body text not null)",
+  ],
   postgres: [...auditTable("bigint"), "create sequence audit_ids owned by audit.id"],
 };
 

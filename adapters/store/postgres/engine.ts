@@ -65,6 +65,7 @@ export async function openPostgres(url: string, log: Log): Promise<Engine> {
     transaction: (lock, _durability, work) =>
       queues.inTurn(lock, () => connections.transaction(beginLocked(lock), work)),
     snapshot: (work) => connections.transaction("begin isolation level repeatable read read only", work),
+    expectAudit: () => {},
     async appendAudit(batch) {
       const rows = await connections.runPrepared<{ id: number }>(appendAuditQuery(batch));
       return rows.map((row) => row.id);

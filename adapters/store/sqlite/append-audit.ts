@@ -4,8 +4,7 @@ import type { Engine } from "../engine.js";
 import type { Connection } from "./connection.js";
 import type { Writer } from "./writer.js";
 
-// Ids go on rising after pruning has emptied the table.
-const LAST_ID = "select coalesce((select max(id) from audit), (select sum(length) from audit_chains), 0)";
+const LAST_ID = "select max(id, coalesce((select max(id) from audit), 0)) from audit_highest_removed";
 const INSERT_ENTRY = `
   insert into audit (id, chain, seq, at, body, mac, event, agent, session, tool, decision)
   values (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`;

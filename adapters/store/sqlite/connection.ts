@@ -114,9 +114,12 @@ export class Connection {
   }
 
   close(): void {
+    if (!this.#native.open) return;
+    // The driver frees a connection twice unless some statement outlives it.
+    this.#plain("select 1");
+    this.#native.close();
     this.#prepared.clear();
     this.#stepped.clear();
-    if (this.#native.open) this.#native.close();
   }
 
   #prepare(sql: string): Prepared {

@@ -56,6 +56,7 @@ export async function openSqlite(folder: string, inspect: (read: Run) => Promise
     write: (query, durability) => writer.transaction(durability, (connection) => connection.run(query)),
     transaction: (_lock, durability, work) => writer.transaction(durability, (connection) => lend(connection, work)),
     snapshot: (work) => snapshot(file, work),
+    expectAudit: () => writer.openAhead(),
     appendAudit: auditAppender(writer),
     async close() {
       channel.close();

@@ -53,15 +53,23 @@ export class Writer {
     return this.#isInTransaction ? undefined : this.#version.atHand;
   }
 
-  /**
-   * A lone call reads, decides and records within one tick, so the look opens the transaction that its record will
-   * commit. If the tick ends without one, the lock is given back.
-   */
   version(): number | undefined {
-    if (this.#isInTransaction || this.#version.atHand !== undefined) return this.versionAtHand;
-    process.nextTick(this.#endTick);
-    this.#isOpenAhead = this.#turns === 0 && this.#begin("written");
-    return this.#version.look();
+    if (this.#isInTransaction) return undefined;
+    return this.#version.atHand ?? this.#look();
+  }
+
+  /**
+   * Opens the transaction that an `append` in this tick will commit, and reads the version inside it, where that costs
+   * little. If the tick ends without an `append`, the lock is given back.
+   */
+  openAhead(): void {
+    if (this.#turns > 0 || this.#version.atHand !== undefined) return;
+    try {
+      this.#isOpenAhead = this.#begin("written");
+      this.#look();
+    } catch {
+      // The read or the write that follows meets the same failure, and reports it.
+    }
   }
 
   transaction<Result>(durability: Durability, work: Work<Result>): Promise<Result> {
@@ -100,9 +108,18 @@ export class Writer {
     this.#connection.close();
   }
 
+  #look(): number {
+    process.nextTick(this.#endTick);
+    return this.#version.look();
+  }
+
   readonly #endTick = (): void => {
     this.#version.endTick();
-    this.#giveBack();
+    try {
+      this.#giveBack();
+    } catch {
+      // Nothing was written. The next transaction fails, says why, and rolls back.
+    }
   };
 
   #giveBack(): void {

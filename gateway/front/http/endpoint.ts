@@ -20,6 +20,7 @@ import { OpenReplies } from "./open-replies.js";
 import { accepts, type Reply } from "./reply.js";
 
 const TICK_MS = 500;
+const QUICKLY_JUDGED_BYTES = 4096;
 
 /** `/mcp`, on Node's own request and response objects: wrapping them in web streams would cost more than the policy. */
 export class Endpoint {
@@ -66,8 +67,12 @@ export class Endpoint {
       throw new HttpError(406, "Accept must include application/json and text/event-stream");
     }
     const { limits } = this.runtime.policy.config;
-    const body = decode(await readBody(request, limits.request_size), limits.nesting);
-    if (!Array.isArray(body) && body.kind === "request") reply.id = body.id;
+    const bytes = await readBody(request, limits.request_size);
+    const body = decode(bytes, limits.nesting);
+    if (!Array.isArray(body) && body.kind === "request") {
+      reply.id = body.id;
+      if (body.method === "tools/call" && bytes.length <= QUICKLY_JUDGED_BYTES) this.runtime.store.audit.expectRecord();
+    }
     const arrival = this.#arrival(request, reply, pass);
     return isModern(body, request) ? this.#modern.post(arrival, body) : this.#legacy.post(arrival, body);
   }

@@ -67,7 +67,7 @@ describeStores("the store", (open) => {
         expect((await sessions.open(start("used"))).session.state.entered).toEqual(["tainted"]);
       }
       expect((await sessions.list()).map(({ id }) => id)).toEqual(["used", "idle"]);
-      expect((await sessions.list({ agent: "bob", limit: 1 })).map(({ id }) => id)).toEqual(["idle"]);
+      expect((await sessions.list({ agent: "bob" })).map(({ id }) => id)).toEqual(["idle"]);
       expect(await sessions.open(start("takes the idle one's room", { maxSessions: 2 }))).toBeDefined();
       expect(await sessions.expire(MINUTE)).toEqual(["idle"]);
 

@@ -3,6 +3,7 @@ import { setImmediate } from "node:timers/promises";
 import { sql } from "kysely";
 import Libsql from "libsql";
 import { afterEach, beforeEach, expect, it } from "vitest";
+import { deriveKeys } from "../../../adapters/keys.js";
 import { openStore } from "../../../adapters/store/open.js";
 import { Project } from "../../support/project.js";
 import { TEST_KEYS } from "../../support/stores.js";
@@ -70,10 +71,13 @@ it("reads a session anew after any other connection's commit, even one that send
   for (let round = 0; round < 40; round++) {
     const before = await store.sessions.get("s");
     await store.audit.append({ event: "call" });
+    await setImmediate();
+    store.audit.expectRecord();
     expect(await store.sessions.get("s")).toBe(before);
-    // By the next tick the read has given the write lock back.
+    // No record came, so by the next tick the write lock is free again.
     await setImmediate();
     other.prepare("update sessions set state = ?").run([JSON.stringify({ entered: [round] })]);
+    if (round % 2 === 0) store.audit.expectRecord();
     expect((await store.sessions.get("s")).state.entered).toEqual([round]);
   }
 });
@@ -83,13 +87,33 @@ it("numbers its records past those that others added in between", async () => {
   const ids = [];
   for (let round = 0; round < 60; round++) {
     await setImmediate();
-    await store.sessions.get("s");
+    store.audit.expectRecord();
     ids.push(await store.audit.append({ event: "call" }));
     if (round % 3 === 0) ids.push(await other.audit.append({ event: "call" }));
   }
   expect(ids).toEqual(ids.map((_, index) => String(index + 1)));
   expect(await store.audit.verify()).toMatchObject({ ok: true, records: 80 });
 });
+
+it("gives no id twice, though pruning took the highest and left a lower one", async () => {
+  await (await open()).audit.append({ event: "call" });
+  const rekeyed = await openStore({ location: project.path("store"), keys: deriveKeys("another secret".repeat(3)) });
+  project.onClose(() => rekeyed.close());
+  expect(await rekeyed.audit.append({ event: "call" })).toBe("2");
+  expect(await rekeyed.audit.prune(new Date(Date.now() + 1000))).toBe(1);
+  expect(await rekeyed.audit.append({ event: "call" })).toBe("3");
+});
+
+// With these settings glibc overwrites freed memory, so that a use after free crashes.
+it.runIf(process.platform === "linux")(
+  "closes a connection that it never used without touching freed memory",
+  async () => {
+    project.setPolicy({ store: "store" });
+    await (await open()).close();
+    Object.assign(project.env, { GLIBC_TUNABLES: "glibc.malloc.tcache_count=0", MALLOC_PERTURB_: "118" });
+    expect(await project.run("audit", "verify")).toMatchObject({ code: 0 });
+  },
+);
 
 it("refuses writes while it is full, then goes on with the chain unbroken", async () => {
   const store = await open();
