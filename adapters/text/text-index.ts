@@ -69,11 +69,14 @@ export class TextIndex {
 
   async #findInPostgres<Tables>(tables: Kysely<Tables>, page: Page): Promise<Document[]> {
     const { shelf, id } = page.after ?? START;
+    const shelves = page.shelves.filter((one) => one <= shelf);
+    // Not `(shelf, id) < (…)`: the planner judges that by the shelf alone, and expects nothing of the last one.
+    const isFurther = shelves.every((one) => one === shelf) ? sql`id < ${id}` : sql`(shelf < ${shelf} or id < ${id})`;
     // The planner picks the GIN index for rare terms, and walks the shelves in order for common ones.
     const { rows } = await sql<Document>`
       select shelf, id, heading, body from ${this.#table} as found
-      where terms @@ ${tsquery(page.clauses)}::tsquery and shelf = any(${page.shelves}::integer[])
-        and (shelf, id) < (${shelf}, ${id}) and ${page.where(sql.ref("found.id"))}
+      where terms @@ ${tsquery(page.clauses)}::tsquery and shelf = any(${shelves}::integer[])
+        and ${isFurther} and ${page.where(sql.ref("found.id"))}
       order by shelf desc, id desc limit ${page.size}`.execute(tables);
     return rows;
   }
