@@ -131,6 +131,12 @@ export class Gateway implements Runtime {
     }
   }
 
+  async recordAction(entry: AuditEntry): Promise<string> {
+    const row = await this.parts.audit.append(entry);
+    this.parts.metrics.countEvent(entry.event);
+    return row;
+  }
+
   onPolicy(listener: (policy: Policy) => void): void {
     this.#policyListeners.push(listener);
   }

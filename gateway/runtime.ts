@@ -22,6 +22,8 @@ export interface Runtime {
   readonly pins: Pins;
   /** Audits an event that is no call, with secrets masked. A failure is logged, not thrown. */
   record(entry: AuditEntry): Promise<void>;
+  /** The same for an action that must not go unrecorded: it resolves to the row's id, or rejects. */
+  recordAction(entry: AuditEntry): Promise<string>;
   /** Runs after each reload that was applied. */
   onPolicy(listener: (policy: Policy) => void): void;
   /** Decides a call without making it. Rejects with a `ScopegateError` if the question names something unknown. */

@@ -1,6 +1,6 @@
 import { Hono } from "hono";
-import type { Gateway } from "../gateway.js";
 import { OperatorError } from "../operator/operator.js";
+import type { Runtime } from "../runtime.js";
 import { Gate } from "./access/gate.js";
 import { actionRoutes } from "./api/actions.js";
 import { auditRoutes } from "./api/audit.js";
@@ -15,21 +15,21 @@ import { pageRoutes } from "./pages.js";
 const PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8";
 
 /** The console at `/console`, the admin API under `/admin`, and `/metrics`. */
-export function consoleRoutes(gateway: Gateway): Hono {
-  const gate = new Gate(gateway);
+export function consoleRoutes(runtime: Runtime): Hono {
+  const gate = new Gate(runtime);
   const app = new Hono();
   for (const path of ["/console/*", "/admin/*", "/metrics"]) app.use(path, ...protectiveHeaders);
   app.route("/console", pageRoutes(gate));
-  app.route("/admin", adminApi(gateway, gate));
+  app.route("/admin", adminApi(runtime, gate));
   app.get("/metrics", async (c) => {
     await gate.admit(c);
-    return c.body(await gateway.metrics(), 200, { "Content-Type": PROMETHEUS_TEXT });
+    return c.body(await runtime.metrics(), 200, { "Content-Type": PROMETHEUS_TEXT });
   });
-  app.onError((error, c) => errorResponse(c, error, gateway));
+  app.onError((error, c) => errorResponse(c, error, runtime));
   return app;
 }
 
-function adminApi(gateway: Gateway, gate: Gate): Hono<AdminEnv> {
+function adminApi(runtime: Runtime, gate: Gate): Hono<AdminEnv> {
   const api = new Hono<AdminEnv>();
   api.post("/login", signInRoute(gate));
 
@@ -39,10 +39,10 @@ function adminApi(gateway: Gateway, gate: Gate): Hono<AdminEnv> {
     await next();
   }, refuseNul);
   api.post("/logout", signOutRoute(gate));
-  api.route("/", overviewRoutes(gateway));
-  api.route("/", actionRoutes(gateway));
-  api.route("/audit", auditRoutes(gateway));
-  api.route("/sessions", sessionRoutes(gateway));
+  api.route("/", overviewRoutes(runtime));
+  api.route("/", actionRoutes(runtime));
+  api.route("/audit", auditRoutes(runtime));
+  api.route("/sessions", sessionRoutes(runtime));
   api.all("*", (c) => {
     throw new OperatorError("not_found", `the admin API has no ${c.req.method} ${c.req.path}`);
   });

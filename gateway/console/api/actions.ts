@@ -1,22 +1,22 @@
 import { Hono } from "hono";
 import * as z from "zod";
-import type { Gateway } from "../../gateway.js";
 import { decideApproval, pendingApprovals } from "../../operator/approvals.js";
 import { changeState, listStates } from "../../operator/states.js";
+import type { Runtime } from "../../runtime.js";
 import { type AdminEnv, by, name, noQuery, operatorOf, queryOf, refuseBody } from "./request.js";
 
 const sessionChoice = { session: z.string().min(1).optional(), agent: name.optional() };
 
-export function actionRoutes(gateway: Gateway): Hono<AdminEnv> {
+export function actionRoutes(runtime: Runtime): Hono<AdminEnv> {
   const api = new Hono<AdminEnv>();
-  api.get("/approvals", noQuery, async (c) => c.json({ approvals: await pendingApprovals(gateway.store) }));
+  api.get("/approvals", noQuery, async (c) => c.json({ approvals: await pendingApprovals(runtime.store) }));
   for (const [verb, status] of [
     ["approve", "approved"],
     ["deny", "denied"],
   ] as const) {
     api.post(`/approvals/:id/${verb}`, async (c) => {
       await refuseBody(c);
-      const operator = operatorOf(c, gateway, queryOf(c, { by }).by);
+      const operator = operatorOf(c, runtime, queryOf(c, { by }).by);
       return c.json(await decideApproval(operator, c.req.param("id"), status));
     });
   }
@@ -24,13 +24,13 @@ export function actionRoutes(gateway: Gateway): Hono<AdminEnv> {
   api.get("/states", async (c) => {
     const { session, agent } = queryOf(c, sessionChoice);
     const choice = session === undefined ? undefined : { session, agent };
-    return c.json({ states: await listStates(gateway.store, gateway.policy, choice) });
+    return c.json({ states: await listStates(runtime.store, runtime.policy, choice) });
   });
   api.on(["PUT", "DELETE"], "/states/:name", async (c) => {
     await refuseBody(c);
     const { by: claimedName, ...choice } = queryOf(c, { ...sessionChoice, user: name.optional(), by });
     const change = { ...choice, name: c.req.param("name"), holds: c.req.method === "PUT" };
-    return c.json(await changeState(operatorOf(c, gateway, claimedName), gateway.policy, change));
+    return c.json(await changeState(operatorOf(c, runtime, claimedName), runtime.policy, change));
   });
   return api;
 }

@@ -3,8 +3,8 @@ import * as z from "zod";
 import { readUpTo } from "../../../adapters/read-up-to.js";
 import { ScopegateError } from "../../../policies/errors.js";
 import { isName, NAME_RULE } from "../../front/placement.js";
-import type { Gateway } from "../../gateway.js";
 import type { Operator } from "../../operator/operator.js";
+import type { Runtime } from "../../runtime.js";
 import type { Admin } from "../access/gate.js";
 
 export interface AdminEnv {
@@ -77,16 +77,8 @@ function parseJson(text: string): unknown {
 }
 
 /** A console session acts under the name that it signed in with. */
-export function operatorOf(c: Context<AdminEnv>, { store, parts }: Gateway, claimedName: string): Operator {
+export function operatorOf(c: Context<AdminEnv>, runtime: Runtime, claimedName: string): Operator {
   const { session } = c.get("admin");
   const identity = session ? ({ by: session.by, via: "console" } as const) : ({ by: claimedName, via: "api" } as const);
-  return {
-    ...identity,
-    store,
-    async record(entry) {
-      const row = await parts.audit.append(entry);
-      parts.metrics.countEvent(entry.event);
-      return row;
-    },
-  };
+  return { ...identity, store: runtime.store, record: (entry) => runtime.recordAction(entry) };
 }

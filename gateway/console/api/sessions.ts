@@ -1,17 +1,17 @@
 import { Hono } from "hono";
 import * as z from "zod";
-import type { Gateway } from "../../gateway.js";
 import { requireSession } from "../../operator/find-session.js";
 import { listSessions, resetSessions, sessionDetail } from "../../operator/sessions.js";
+import type { Runtime } from "../../runtime.js";
 import { scopeMap } from "../views/scope-map.js";
 import { type AdminEnv, by, name, operatorOf, pageSize, queryOf, refuseBody } from "./request.js";
 
 const agent = name.optional();
 const search = z.string().default("");
 
-export function sessionRoutes(gateway: Gateway): Hono<AdminEnv> {
+export function sessionRoutes(runtime: Runtime): Hono<AdminEnv> {
   const api = new Hono<AdminEnv>();
-  const { store } = gateway;
+  const { store } = runtime;
   api.get("/", async (c) => {
     const query = queryOf(c, { agent, search, limit: pageSize(100) });
     const wanted = query.search.toLowerCase();
@@ -23,18 +23,18 @@ export function sessionRoutes(gateway: Gateway): Hono<AdminEnv> {
   });
   api.get("/:id", async (c) => {
     const session = await requireSession(store, { ...queryOf(c, { agent }), session: c.req.param("id") });
-    return c.json(gateway.mask(sessionDetail(session)));
+    return c.json(runtime.mask(sessionDetail(session)));
   });
   api.get("/:id/scope", async (c) => {
     const query = queryOf(c, { agent, search, focus: z.string().optional() });
     const session = await requireSession(store, { agent: query.agent, session: c.req.param("id") });
-    return c.json({ scope: gateway.mask(scopeMap(gateway.policy, session, query)) ?? null });
+    return c.json({ scope: runtime.mask(scopeMap(runtime.policy, session, query)) ?? null });
   });
   api.delete("/:id", async (c) => {
     await refuseBody(c);
     const query = queryOf(c, { agent, by });
     const choice = { agent: query.agent, session: c.req.param("id") };
-    return c.json({ reset: await resetSessions(operatorOf(c, gateway, query.by), choice) });
+    return c.json({ reset: await resetSessions(operatorOf(c, runtime, query.by), choice) });
   });
   return api;
 }
