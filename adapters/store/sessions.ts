@@ -65,14 +65,13 @@ export class SqlSessions implements Sessions {
   async open(start: SessionStart): Promise<OpenSession | undefined> {
     const found = await this.#finder.find(start.id);
     const isLive = found.session && found.session.lastSeenAt > expiryCutoff(start.idleMs);
-    const session = isLive ? found.session : await this.#start(start);
+    let session = isLive ? found.session : await this.#start(start);
     if (!session) return undefined;
     if (session.agent !== start.agent) throw new ScopegateError("The session belongs to another agent");
     if (isDueForTouch(session.lastSeenAt, start.idleMs)) {
       // Other calls share this answer, and so do not write it again.
-      found.session = { ...session, lastSeenAt: Date.now() };
+      session = found.session = { ...session, lastSeenAt: Date.now() };
       await touch(this.#context, "sessions", session.id);
-      return { session: found.session, globalStates: found.globalStates };
     }
     return { session, globalStates: found.globalStates };
   }

@@ -24,22 +24,20 @@ function insert(connection: Connection, { chain, length, head, records }: Signed
 }
 
 export function auditAppender(writer: Writer): Engine["appendAudit"] {
-  let last: { readonly id: number; readonly version: number } | undefined;
+  /** The last id, which holds for as long as the store stays at that version. */
+  let last: { readonly id: number; readonly version: number | undefined } | undefined;
   return async (batch) => {
-    let lockedAt: number | undefined;
-    const known = last;
-    last = undefined;
     // A call that has run cannot be refused any more, so nothing would follow from finding the file gone.
     const checksFile = !batch.records.every(({ content }) => isEnding(content));
-    const ids = await writer.append(checksFile, (connection, version) => {
-      lockedAt = version;
-      return insert(
-        connection,
-        batch,
-        known && known.version === version ? known.id : Number(connection.value(LAST_ID)),
-      );
-    });
-    if (lockedAt !== undefined) last = { id: ids.at(-1) as number, version: lockedAt };
-    return ids;
+    try {
+      return await writer.append(checksFile, (connection, version) => {
+        const lastId = version !== undefined && last?.version === version ? last.id : Number(connection.value(LAST_ID));
+        last = { id: lastId + batch.records.length, version };
+        return insert(connection, batch, lastId);
+      });
+    } catch (error) {
+      last = undefined;
+      throw error;
+    }
   };
 }
