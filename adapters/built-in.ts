@@ -1,5 +1,6 @@
 import * as z from "zod";
 import type { BuiltInLabels, Touch } from "../policies/decision.js";
+import { describeIssues } from "../policies/errors.js";
 import { isJsonObject, type JsonObject } from "../policies/json.js";
 import { ErrorCode, RpcError } from "./rpc.js";
 import { EMPTY_OFFER, type Offer, type Source, type SourceCall, type ToolDefinition } from "./source.js";
@@ -36,8 +37,8 @@ export function jsonResult(body: object, isError = false): JsonObject {
 }
 
 export function invalidArguments(error: z.ZodError): JsonObject {
-  const problems = error.issues.slice(0, 10).map(({ path, message }) => `${path.join(".") || "arguments"}: ${message}`);
-  return jsonResult({ error: "invalid_arguments", message: problems.join("; ") }, true);
+  const message = describeIssues(error.issues.slice(0, 10), "arguments");
+  return jsonResult({ error: "invalid_arguments", message }, true);
 }
 
 export function inputSchemaOf(input: z.ZodType): JsonObject {

@@ -25,3 +25,17 @@ export class PolicyError extends ScopegateError {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+interface Issue {
+  readonly path: readonly PropertyKey[];
+  readonly message: string;
+}
+
+/** A schema's complaints on one line. `whole` names the place of one that concerns no single field. */
+export function describeIssues(issues: readonly Issue[], whole?: string): string {
+  const told = issues.map(({ path, message }) => {
+    const place = path.join(".") || whole;
+    return place === undefined ? message : `${place}: ${message}`;
+  });
+  return told.join("; ");
+}

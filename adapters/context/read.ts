@@ -1,6 +1,6 @@
 // A scan parses thousands of these files, and js-yaml does so several times faster than the `yaml` package.
 import { CORE_SCHEMA, FAILSAFE_SCHEMA, load } from "js-yaml";
-import { messageOf } from "../../policies/errors.js";
+import { describeIssues, messageOf } from "../../policies/errors.js";
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import { type Context, contextSchema, SCHEMA_VERSION } from "./schema.js";
 import { MAX_FILE_BYTES, readSmallFile } from "./small-file.js";
@@ -49,9 +49,7 @@ export function parseContext(text: string): Reading {
   if (text.includes("*") && expandsTooFar(parsed)) return corrupt("Its aliases stand for too much text");
   const { data, error } = contextSchema.safeParse({ ...parsed, fingerprint: fingerprintAsWritten(text, parsed) });
   if (data) return { status: "valid", context: data, text };
-  const issues = error.issues.slice(0, MOST_ISSUES);
-  const told = issues.map(({ path, message }) => (path.length > 0 ? `${path.join(".")}: ${message}` : message));
-  return corrupt(told.join("; "), text);
+  return corrupt(describeIssues(error.issues.slice(0, MOST_ISSUES)), text);
 }
 
 export function readContext(file: string): Reading {

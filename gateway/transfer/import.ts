@@ -6,7 +6,7 @@ import { importMemory } from "../../adapters/memory/import.js";
 import { memoryRecord } from "../../adapters/memory/records.js";
 import type { Memory } from "../../adapters/memory/tables.js";
 import type { Database } from "../../adapters/store/database.js";
-import { messageOf, ScopegateError } from "../../policies/errors.js";
+import { describeIssues, messageOf, ScopegateError } from "../../policies/errors.js";
 import { isJsonObject, type JsonObject } from "../../policies/json.js";
 import { END, HEADER } from "./format.js";
 
@@ -35,11 +35,7 @@ function checkHeader({ type, version }: JsonObject): void {
 
 function importRecord(db: Knowledge, value: JsonObject): Promise<boolean> {
   const { data: record, error } = anyRecord.safeParse(value);
-  if (!record) {
-    throw new ScopegateError(
-      error.issues.map(({ path, message }) => `${path.join(".") || "record"}: ${message}`).join("; "),
-    );
-  }
+  if (!record) throw new ScopegateError(describeIssues(error.issues, "record"));
   switch (record.type) {
     case "project":
     case "focus":
